@@ -1,0 +1,3 @@
+//! The `simplane` program.
+
+fn main() {}

@@ -1,0 +1,35 @@
+//! What makes a run exact: event order, random streams and the digest, with the queue that makes
+//! it fast.
+//!
+//! An *entity* (a router, a host stack, a radio cell, a peer) owns its state, a [`Sender`] and a
+//! [`Stream`]. It takes its events in [`Key`] order, which depends on nothing but the simulated
+//! past, and folds each into its [`Digest`]. So where an entity runs cannot change a result.
+//!
+//! ```
+//! use rtikit::{Moment, Span};
+//! use simplane_kernel::{Digest, EntityId, Queue, Sender};
+//!
+//! let mut router = Sender::new(EntityId::lower(7));
+//! let (mut queue, mut digest, now) = (Queue::new(), Digest::default(), Moment::default());
+//! queue.push(router.key(now.after(Span::from_ms(5))), 2_u64);
+//! queue.push(router.key(now.after(Span::ZERO)), 1);
+//!
+//! let mut seen = Vec::new();
+//! while let Some((key, body)) = queue.pop_before(Moment::NEVER) {
+//!     digest.absorb(key, body);
+//!     seen.push(body);
+//! }
+//! assert_eq!(seen, [1, 2]);
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod digest;
+mod key;
+mod queue;
+mod random;
+
+pub use digest::Digest;
+pub use key::{EntityId, Key, Sender};
+pub use queue::Queue;
+pub use random::{Stream, mix};

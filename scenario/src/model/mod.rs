@@ -1,0 +1,40 @@
+//! A scenario as resolved: names are numbers, files are read, patterns are flows.
+//!
+//! This is all that a built-in simulator is given, and it travels to each federate serialized.
+
+mod plan;
+mod routing;
+mod topology;
+mod traffic;
+
+pub use plan::*;
+pub use routing::*;
+use rtikit::{SimTime, Span};
+use serde::{Deserialize, Serialize};
+pub use topology::*;
+pub use traffic::*;
+
+/// Everything that decides a run's result.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// Events strictly before this much time has passed are run.
+    pub duration: Span,
+    /// Seeds every random stream.
+    pub seed: u64,
+    /// All nodes, wired ones first and then each wireless network's stations, and all links.
+    pub topology: Topology,
+    /// How wired nodes find routes.
+    pub routing: Routing,
+    /// The distinct TCP settings that flows use.
+    pub tcp: Vec<Tcp>,
+    /// In scenario order, which is that of `flows.csv`.
+    pub flows: Vec<Flow>,
+}
+
+impl Scenario {
+    /// The first instant that is not run.
+    pub fn end(&self) -> SimTime {
+        SimTime::ZERO + self.duration
+    }
+}

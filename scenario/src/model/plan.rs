@@ -1,0 +1,70 @@
+//! How a run is cut. Nothing here may change a result.
+
+use rtikit::{PartId, Span};
+use serde::{Deserialize, Serialize};
+
+use crate::LinkId;
+
+/// Which simulator has each half of each node, and which process has each simulator.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    /// The processes.
+    pub federates: Vec<Federate>,
+    /// The simulator instances.
+    pub parts: Vec<Part>,
+    /// For each node, the part that has IP and the layers below.
+    pub lower: Vec<PartId>,
+    /// For each node, the part that has its transport layer. Equal to `lower` unless the stack is
+    /// split between two simulators, as a station's is even within one process.
+    pub upper: Vec<PartId>,
+    /// One for each ordered pair of parts of which the first can send to the second.
+    pub channels: Vec<Channel>,
+}
+
+/// One process of a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Federate {
+    /// What `attach` and the results call it.
+    pub name: String,
+    /// The program and arguments of a third party; empty for a built-in federate.
+    pub command: Vec<String>,
+    /// For the upper half of a split stack, the federate with the lower half, which stands for
+    /// both in time management. Such a federate has one part, and channels to its master alone.
+    pub master: Option<usize>,
+}
+
+/// One instance of a simulator.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    /// Which simulator it is.
+    pub kind: PartKind,
+    /// The index of the federate that hosts it.
+    pub federate: usize,
+}
+
+/// The simulators that a part can be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PartKind {
+    /// Wired nodes, with the host stacks of those whose upper half is here too.
+    Wired,
+    /// Host stacks over another simulator's lower layers.
+    Hosts,
+    /// The lower layers of the wireless network with this index.
+    Wireless(usize),
+    /// A third party's simulator, the only part of its federate.
+    External,
+}
+
+/// A way for messages from one part to another.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Channel {
+    /// The sender.
+    pub from: PartId,
+    /// The receiver.
+    pub to: PartId,
+    /// The least delay of a message. Zero, meaning one step, is allowed only within a federate or
+    /// between a master and its slave.
+    pub lookahead: Span,
+    /// The link that sets the lookahead, if one does.
+    pub limited_by: Option<LinkId>,
+}

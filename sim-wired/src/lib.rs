@@ -1,0 +1,5 @@
+//! Wired networks and the host stack.
+
+#![forbid(unsafe_code)]
+
+mod packet;
