@@ -2,4 +2,5 @@
 
 #![forbid(unsafe_code)]
 
+mod exchange;
 mod packet;

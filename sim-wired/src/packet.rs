@@ -45,6 +45,18 @@ pub(crate) struct Packet {
     pub(crate) ecn: Ecn,
 }
 
+impl Packet {
+    /// Sums up the header for the digest, in terms that survive export and import.
+    #[inline]
+    pub(crate) fn fingerprint(&self) -> u64 {
+        let pair = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
+        let rest = pair(self.length.into(), self.flags.into()) | (self.ecn as u64) << 40;
+        let ports = u64::from(self.source_port) << 16 | u64::from(self.destination_port) << 48;
+        let flow = pair(self.source, self.destination) ^ rest ^ ports;
+        flow.wrapping_mul(0xD6E8_FEB8_6659_FD93) ^ pair(self.sequence, self.acknowledgment)
+    }
+}
+
 /// The parts of a packet that have no fixed size.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Extra {

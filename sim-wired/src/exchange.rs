@@ -1,0 +1,199 @@
+//! Packets to and from the backplane's dynamic format.
+
+use std::sync::Arc;
+
+use backplane::format::{Codec, Field, Item, standard};
+use rtikit::Fault;
+
+use crate::packet::{Ecn, Extra, Packet, TCP, UDP};
+
+/// The shortest IPv4 packet: a header without options (RFC 791 §3.1).
+const LEAST_LENGTH: u16 = 20;
+/// What TCP's four-bit data offset leaves for options (RFC 9293 §3.1).
+const MOST_OPTIONS: usize = 40;
+
+/// Declares [`ITEMS`], and a constant for each item's slot.
+macro_rules! items {
+    ($($slot:ident = $item:expr,)*) => {
+        #[allow(non_camel_case_types, clippy::upper_case_acronyms)]
+        enum Slot { $($slot),* }
+        $(const $slot: usize = Slot::$slot as usize;)*
+        /// What this crate's simulators register. Every other item is their baggage.
+        pub(crate) const ITEMS: &[Item] = &[$($item),*];
+    };
+}
+
+items! {
+    SOURCE = standard::IPV4_SOURCE,
+    DESTINATION = standard::IPV4_DESTINATION,
+    LENGTH = standard::IPV4_LENGTH,
+    PROTOCOL = standard::IPV4_PROTOCOL,
+    TTL = standard::IPV4_TTL,
+    ECN = standard::IPV4_ECN,
+    TCP_SOURCE_PORT = standard::TCP_SOURCE_PORT,
+    TCP_DESTINATION_PORT = standard::TCP_DESTINATION_PORT,
+    SEQUENCE = standard::TCP_SEQUENCE,
+    ACKNOWLEDGMENT = standard::TCP_ACKNOWLEDGMENT,
+    FLAGS = standard::TCP_FLAGS,
+    WINDOW = standard::TCP_WINDOW,
+    OPTIONS = standard::TCP_OPTIONS,
+    UDP_SOURCE_PORT = standard::UDP_SOURCE_PORT,
+    UDP_DESTINATION_PORT = standard::UDP_DESTINATION_PORT,
+    ROUTE = Item::uint("nix", "vector", 8),
+}
+
+/// Appends `packet` to `message`. A route means something only at the next node, so the caller
+/// clears it unless that node is a [`Wired`](crate::Wired) one.
+#[inline]
+pub(crate) fn export(codec: &Codec, packet: &Packet, message: &mut Vec<u8>) {
+    let mut writer = codec.writer(message);
+    writer
+        .uint(SOURCE, packet.source.into())
+        .uint(DESTINATION, packet.destination.into())
+        .uint(LENGTH, packet.length.into())
+        .uint(PROTOCOL, packet.protocol.into())
+        .uint(TTL, packet.ttl.into());
+    let [source_port, destination_port] = match packet.protocol {
+        UDP => [UDP_SOURCE_PORT, UDP_DESTINATION_PORT],
+        _ => [TCP_SOURCE_PORT, TCP_DESTINATION_PORT],
+    };
+    // Whatever is not zero must cross, meaningful or not, or the cut would change the packet.
+    let mut put = |slot, value: u64, meaningful: bool| {
+        if meaningful || value != 0 {
+            writer.uint(slot, value);
+        }
+    };
+    let (tcp, udp) = (packet.protocol == TCP, packet.protocol == UDP);
+    put(ECN, packet.ecn as u64, false);
+    put(source_port, packet.source_port.into(), tcp || udp);
+    put(destination_port, packet.destination_port.into(), tcp || udp);
+    put(SEQUENCE, packet.sequence.into(), tcp);
+    put(ACKNOWLEDGMENT, packet.acknowledgment.into(), tcp);
+    put(FLAGS, packet.flags.into(), tcp);
+    put(WINDOW, packet.window.into(), tcp);
+    put(ROUTE, packet.route, false);
+    if let Some(extra) = &packet.extra {
+        if !extra.tcp_options.is_empty() {
+            writer.bytes(OPTIONS, &extra.tcp_options);
+        }
+        writer.baggage(&extra.baggage);
+    }
+}
+
+/// The packet in `message`, with [`Packet::at`] left for the caller to set.
+#[inline]
+pub(crate) fn import(codec: &Codec, message: &[u8]) -> Result<Packet, Fault> {
+    let mut values = [0; ITEMS.len()];
+    let mut extra: Option<Extra> = None;
+    for field in codec.fields(message) {
+        match field? {
+            Field::Uint(slot, value) => values[slot] = value,
+            Field::Bytes(_, []) => {}
+            Field::Bytes(_, options) if options.len() > MOST_OPTIONS => {
+                let length = options.len();
+                return Err(Fault(format!(
+                    "a packet's `tcp.options` has {length} bytes, but TCP allows {MOST_OPTIONS}"
+                )));
+            }
+            Field::Bytes(_, options) => extra.get_or_insert_default().tcp_options = options.into(),
+            Field::Baggage(item) => extra.get_or_insert_default().baggage.extend_from_slice(item),
+        }
+    }
+    // Each value fits its item's width, so no cast below loses anything.
+    let length = values[LENGTH] as u16;
+    if length < LEAST_LENGTH {
+        return Err(Fault(format!(
+            "a packet's `ipv4.length` is {length}, but it counts the {LEAST_LENGTH}-byte IP header"
+        )));
+    }
+    let ecn = match values[ECN] {
+        0 => Ecn::NotCapable,
+        1 => Ecn::Capable1,
+        2 => Ecn::Capable0,
+        3 => Ecn::Experienced,
+        other => return Err(Fault(format!("a packet's `ipv4.ecn` is {other}, not 0 to 3"))),
+    };
+    Ok(Packet {
+        extra: extra.map(Arc::new),
+        route: values[ROUTE],
+        at: 0,
+        source: values[SOURCE] as u32,
+        destination: values[DESTINATION] as u32,
+        sequence: values[SEQUENCE] as u32,
+        acknowledgment: values[ACKNOWLEDGMENT] as u32,
+        source_port: (values[TCP_SOURCE_PORT] | values[UDP_SOURCE_PORT]) as u16,
+        destination_port: (values[TCP_DESTINATION_PORT] | values[UDP_DESTINATION_PORT]) as u16,
+        length,
+        window: values[WINDOW] as u16,
+        flags: values[FLAGS] as u8,
+        protocol: values[PROTOCOL] as u8,
+        ttl: values[TTL] as u8,
+        ecn,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use backplane::format::{Registration, Table};
+
+    use super::*;
+
+    const OTHER: &[Item] =
+        &[standard::IPV4_LENGTH, standard::IPV4_ECN, standard::TCP_OPTIONS, standard::PAYLOAD];
+
+    fn codecs() -> [Codec; 2] {
+        let registrations = [ITEMS, OTHER].map(|items| Registration { federate: "test", items });
+        let table = Table::agree(&registrations).unwrap();
+        [ITEMS, OTHER].map(|items| table.codec(items).unwrap())
+    }
+
+    #[test]
+    fn every_field_crosses_whatever_the_protocol() {
+        let [codec, _] = codecs();
+        for protocol in [TCP, UDP, 1] {
+            let extra = Extra { tcp_options: [1, 1, 4, 2][..].into(), ..Extra::default() };
+            let packet = Packet {
+                extra: Some(Arc::new(extra)),
+                route: u64::MAX,
+                at: 0,
+                source: 1,
+                destination: 2,
+                sequence: u32::MAX,
+                acknowledgment: 4,
+                source_port: 5,
+                destination_port: 6,
+                length: 1040,
+                window: 8,
+                flags: 9,
+                protocol,
+                ttl: 10,
+                ecn: Ecn::Experienced,
+            };
+            let mut message = Vec::new();
+            export(&codec, &packet, &mut message);
+            assert_eq!(import(&codec, &message), Ok(packet));
+        }
+    }
+
+    #[test]
+    fn baggage_comes_out_unchanged() {
+        let [ours, theirs] = codecs();
+        let (mut sent, mut returned) = (Vec::new(), Vec::new());
+        theirs.writer(&mut sent).bytes(3, b"hello").uint(0, 33);
+        export(&ours, &import(&ours, &sent).unwrap(), &mut returned);
+        let known = theirs.fields(&returned).flatten().filter(|f| !matches!(f, Field::Baggage(_)));
+        assert_eq!(known.collect::<Vec<_>>(), [Field::Uint(0, 33), Field::Bytes(3, b"hello")]);
+    }
+
+    #[test]
+    fn impossible_packets_are_refused_by_item() {
+        let [ours, theirs] = codecs();
+        for (length, ecn, options, item) in
+            [(19, 0, 0, "ipv4.length"), (20, 4, 0, "ipv4.ecn"), (84, 0, 44, "tcp.options")]
+        {
+            let mut message = Vec::new();
+            theirs.writer(&mut message).uint(0, length).uint(1, ecn).bytes(2, &vec![1; options]);
+            assert!(import(&ours, &message).unwrap_err().0.contains(item));
+        }
+    }
+}
