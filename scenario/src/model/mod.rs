@@ -6,6 +6,7 @@ mod plan;
 mod routing;
 mod topology;
 mod traffic;
+mod wireless;
 
 pub use plan::*;
 pub use routing::*;
@@ -13,6 +14,7 @@ use rtikit::{SimTime, Span};
 use serde::{Deserialize, Serialize};
 pub use topology::*;
 pub use traffic::*;
+pub use wireless::*;
 
 /// Everything that decides a run's result.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -30,6 +32,8 @@ pub struct Scenario {
     pub tcp: Vec<Tcp>,
     /// In scenario order, which is that of `flows.csv`.
     pub flows: Vec<Flow>,
+    /// The wireless networks, in the order of their stations.
+    pub wireless: Vec<Wireless>,
 }
 
 impl Scenario {
