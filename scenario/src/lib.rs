@@ -4,6 +4,12 @@
 
 mod error;
 mod model;
+#[allow(dead_code, unused_imports)]
+mod read;
+#[allow(dead_code)]
+mod text;
+#[allow(dead_code)]
+mod units;
 
 pub use error::Error;
 pub use model::*;

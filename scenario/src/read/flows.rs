@@ -1,0 +1,153 @@
+//! Flows from CSV: `from,to,start,size`.
+
+use rtikit::SimTime;
+
+use super::{
+    notes::Notes,
+    table::{self, Column, Row, Table},
+};
+use crate::{Error, Rate, Variant, text::quoted, units::Quantity};
+
+/// The most flows in a file.
+const MAX_FLOWS: usize = 4_000_000;
+
+/// One flow as a file gives it. What is `None` is left to the scenario.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct FlowRow {
+    /// Where it is in the file, for errors.
+    pub line: usize,
+    pub from: String,
+    pub to: String,
+    pub start: SimTime,
+    /// Payload bytes, at least 1; `None` never ends.
+    pub size: Option<u64>,
+    pub stop: Option<SimTime>,
+    pub protocol: Option<Protocol>,
+    pub rate: Option<Rate>,
+    pub payload: Option<u16>,
+    pub variant: Option<Variant>,
+}
+
+/// A flow's transport protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Protocol {
+    Tcp,
+    Udp,
+}
+
+const COLUMNS: &[Column] = &[
+    table::FROM,
+    table::TO,
+    &["start", "starttime", "time", "begin", "at", "arrival", "arrivaltime"],
+    &["size", "bytes", "flowsize", "volume"],
+    &["stop", "stoptime", "end", "endtime"],
+    &["protocol", "proto", "transport"],
+    &["rate", "bandwidth", "datarate", "bitrate", "demand"],
+    &["payload", "payloadsize", "packetsize"],
+    &["variant", "tcp", "tcpvariant", "cc", "congestioncontrol"],
+];
+const FROM: usize = 0;
+const TO: usize = 1;
+const START: usize = 2;
+const SIZE: usize = 3;
+const STOP: usize = 4;
+const PROTOCOL: usize = 5;
+const RATE: usize = 6;
+const PAYLOAD: usize = 7;
+const VARIANT: usize = 8;
+
+const PROTOCOLS: [(&str, Protocol); 2] = [("tcp", Protocol::Tcp), ("udp", Protocol::Udp)];
+const VARIANTS: [(&str, Variant); 6] = [
+    ("tahoe", Variant::Tahoe),
+    ("reno", Variant::Reno),
+    ("newreno", Variant::NewReno),
+    ("sack", Variant::Sack),
+    ("cubic", Variant::Cubic),
+    ("dctcp", Variant::Dctcp),
+];
+
+/// Adds `flow`, if the limit allows and it has something to send.
+pub(super) fn push(flows: &mut Vec<FlowRow>, flow: FlowRow) -> Result<(), Error> {
+    if flows.len() == MAX_FLOWS {
+        return Err(Error::new(format!("more than the limit of {MAX_FLOWS} flows")));
+    }
+    if flow.size == Some(0) {
+        return Err(Error::new("a flow needs at least 1 byte").for_key("size"));
+    }
+    flows.push(flow);
+    Ok(())
+}
+
+/// Whether `text` is a table of flows, which a table of links could be taken for.
+pub(super) fn has_flow_columns(text: &str) -> bool {
+    Table::find(text, COLUMNS).is_some_and(|table| table.has(START) && table.has(SIZE))
+}
+
+pub(super) fn read(text: &str, notes: &mut Notes) -> Result<Vec<FlowRow>, Error> {
+    let in_order = |row: &[String]| {
+        row.len() == 4 && Quantity::parse(&row[START]).and_then(Quantity::span).is_ok()
+    };
+    let table = Table::without_header(text, COLUMNS, in_order)
+        .or_else(|| Table::find(text, COLUMNS))
+        .ok_or_else(|| {
+            Error::new("no header names the flows' ends; expected `from,to,start,size`")
+        })?;
+    let (mut flows, mut assumed) = (Vec::new(), Notes::default());
+    table.rows(2, notes, |row| push(&mut flows, flow(row, &mut assumed)?))?;
+    notes.prepend(assumed);
+    Ok(flows)
+}
+
+fn flow(row: &Row<'_>, notes: &mut Notes) -> Result<FlowRow, Error> {
+    let is_endless = |column| {
+        ["inf", "infinite", "infinity", "∞", "unlimited", "never"]
+            .iter()
+            .any(|word| row.text(column).eq_ignore_ascii_case(word))
+    };
+    for column in [START, SIZE] {
+        if !row.text(column).is_empty() && table::is_missing(row.text(column)) {
+            notes.count_line("starts and sizes marked as missing, read as empty", row.line);
+        }
+    }
+    let mut time = |column| {
+        row.get(column, |time| {
+            if !time.has_unit() && !time.is_zero() {
+                notes.count_line("times without a unit, read as seconds", row.line);
+            }
+            Ok(SimTime::ZERO + time.or_unit("s").span()?)
+        })
+    };
+    let payload = |bytes: Quantity<'_>| {
+        let fitting =
+            u16::try_from(bytes.size()?).ok().filter(|bytes| (1..=65_507).contains(bytes));
+        fitting.ok_or_else(|| Error::new("a datagram holds from 1 to 65507 bytes"))
+    };
+    Ok(FlowRow {
+        line: row.line,
+        from: row.name(FROM)?.to_owned(),
+        to: row.name(TO)?.to_owned(),
+        start: time(START)?.unwrap_or_default(),
+        size: if is_endless(SIZE) { None } else { row.get(SIZE, Quantity::size)? },
+        stop: if is_endless(STOP) { None } else { time(STOP)? },
+        protocol: choice(row, PROTOCOL, &PROTOCOLS)?,
+        rate: row.get(RATE, Quantity::rate)?,
+        payload: row.get(PAYLOAD, payload)?,
+        variant: choice(row, VARIANT, &VARIANTS)?,
+    })
+}
+
+fn choice<T: Copy>(row: &Row<'_>, column: usize, from: &[(&str, T)]) -> Result<Option<T>, Error> {
+    let text = row.text(column);
+    if table::is_missing(text) {
+        return Ok(None);
+    }
+    let key = table::key(text);
+    let chosen = from.iter().find(|(name, _)| *name == key).map(|&(_, value)| Some(value));
+    chosen.ok_or_else(|| {
+        let names: Vec<_> = from.iter().map(|&(name, _)| name).collect();
+        row.blame(
+            column,
+            Error::new(format!("{} is not one of {}", quoted(text), names.join(", "))),
+        )
+    })
+}
