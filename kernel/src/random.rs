@@ -31,6 +31,12 @@ impl Stream {
         mix(self.0)
     }
 
+    /// Takes back the last `draws` draws.
+    #[inline]
+    pub fn rewind(&mut self, draws: u64) {
+        self.0 = self.0.wrapping_sub(GAMMA.wrapping_mul(draws));
+    }
+
     /// Uniform in `0..bound`, from one draw; the bias is below `bound` / 2⁶⁴. Zero if `bound` is.
     #[inline]
     pub fn below(&mut self, bound: u64) -> u64 {

@@ -3,4 +3,6 @@
 #![forbid(unsafe_code)]
 
 mod exchange;
+#[allow(dead_code)]
+mod host;
 mod packet;

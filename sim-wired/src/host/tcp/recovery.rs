@@ -1,0 +1,214 @@
+//! What a sender does about losses and congestion marks.
+
+use scenario::Variant;
+
+use super::control::Signal;
+use super::ranges::Range;
+use super::seq::Seq;
+use super::{MAX_WINDOW, Sender, options};
+use crate::host::journal::{set, states};
+use crate::host::{Below, Count, Io};
+use crate::packet::Packet;
+
+/// DupThresh (RFC 5681 §3.2).
+const DUPLICATES: u8 = 3;
+
+states! {
+    /// How far the repair of a loss has come.
+    pub(super) enum Recovery {
+        None,
+        /// Fast recovery.
+        Fast,
+        /// NewReno's fast recovery, after its first partial acknowledgment.
+        Partial,
+        /// The timer has expired, and nothing has been acknowledged since.
+        TimedOut,
+        /// Slow start sends everything before `recover` again. Duplicate acknowledgments may come
+        /// from needless copies, and so start nothing (RFC 6582 §4).
+        GoingBack,
+    }
+}
+
+impl Recovery {
+    #[inline]
+    pub(super) fn is_fast(self) -> bool {
+        matches!(self, Self::Fast | Self::Partial)
+    }
+}
+
+impl Sender {
+    /// Takes the SACK blocks of `packet`, and says whether they told anything new (RFC 6675 §2).
+    pub(super) fn note_blocks(&mut self, packet: &Packet, io: &mut Io<impl Below>) -> bool {
+        let (first, outstanding) = (self.unacknowledged, self.high - self.unacknowledged);
+        let mut news = false;
+        for block in options::decode_sack(packet) {
+            let (start, end) = (block.start - first, block.end - first);
+            if 0 < start && start < end && end <= outstanding {
+                news |= self.scoreboard.insert::<Self>(block, io);
+            }
+        }
+        news
+    }
+
+    /// The edge before which every gap counts as lost: IsLost of RFC 6675 §4.
+    fn lost_before(&self) -> Seq {
+        let mut bytes = 0;
+        for (block, count) in self.scoreboard.as_slice().iter().rev().zip(1..) {
+            bytes += block.end - block.start;
+            if count == DUPLICATES || bytes > u32::from(DUPLICATES - 1) * u32::from(self.mss) {
+                return block.start;
+            }
+        }
+        self.unacknowledged
+    }
+
+    pub(super) fn duplicate(&mut self, io: &mut Io<impl Below>) {
+        if self.recovery == Recovery::None {
+            set!(io, self.duplicates = self.duplicates + 1);
+            if self.duplicates == DUPLICATES || self.lost_before() != self.unacknowledged {
+                self.fast_retransmit(io);
+            }
+        } else if self.recovery.is_fast() && !self.sack {
+            // RFC 5681 §3.2, step 4: another segment has left the network.
+            set!(io, self.window.size = (self.window.size + u32::from(self.mss)).min(MAX_WINDOW));
+        }
+    }
+
+    fn fast_retransmit(&mut self, io: &mut Io<impl Below>) {
+        io.count(Count::FastRetransmit);
+        // RFC 3168 §6.1.2: one reduction for a window's marks and losses together.
+        if !self.reduced {
+            self.reduce(Signal::Loss, io);
+        }
+        let (mss, threshold) = (u32::from(self.mss), self.window.threshold);
+        let (recovery, size) = match self.variant {
+            Variant::Tahoe => (Recovery::GoingBack, mss),
+            _ if self.sack => (Recovery::Fast, threshold),
+            _ => (Recovery::Fast, threshold + u32::from(DUPLICATES) * mss),
+        };
+        self.begin(recovery, size, io);
+        self.restart_timer(io);
+    }
+
+    /// RFC 5681 §3.1 and RFC 6298 §5.4.
+    pub(super) fn time_out(&mut self, io: &mut Io<impl Below>) {
+        if self.recovery != Recovery::TimedOut {
+            self.reduce(Signal::Timeout, io);
+        }
+        // RFC 2018 §8: the receiver may have discarded what it acknowledged selectively.
+        self.scoreboard.discard_before::<Self>(self.high, io);
+        self.begin(Recovery::TimedOut, self.mss.into(), io);
+    }
+
+    fn begin(&mut self, recovery: Recovery, window: u32, io: &mut Io<impl Below>) {
+        set!(io, self.recovery = recovery);
+        set!(io, self.recover = self.high);
+        set!(io, self.duplicates = 0);
+        set!(io, self.window.size = window);
+        self.resend_first(io);
+    }
+
+    fn resend_first(&mut self, io: &mut Io<impl Below>) {
+        if let Some(gap) = self.scoreboard.gap(self.unacknowledged, self.high) {
+            self.resend(gap, io);
+        }
+    }
+
+    /// Takes an echo of a congestion mark (RFC 3168 §6.1.2).
+    pub(super) fn marked(&mut self, io: &mut Io<impl Below>) {
+        if !self.reduced && self.recovery == Recovery::None {
+            io.count(Count::EcnReduction);
+            self.reduce(Signal::Mark, io);
+            set!(io, self.window.size = self.window.size.min(self.window.threshold));
+        }
+    }
+
+    /// Lowers the slow-start threshold.
+    fn reduce(&mut self, signal: Signal, io: &mut Io<impl Below>) {
+        // Fast recovery inflates the window with segments that have left the network.
+        let size = if self.recovery.is_fast() { self.window.threshold } else { self.window.size };
+        let threshold = self.threshold(size.min(self.peer_window), signal, io);
+        set!(io, self.window.threshold = threshold.max(2 * u32::from(self.mss)));
+        set!(io, self.window.credit = 0);
+        if self.ecn {
+            set!(io, self.reduced = true);
+            set!(io, self.reduced_until = self.high);
+            set!(io, self.announce = true);
+        }
+    }
+
+    /// Takes the acknowledgment of `bytes` more during a recovery.
+    pub(super) fn progress(&mut self, bytes: u32, io: &mut Io<impl Below>) {
+        let (ack, mss) = (self.unacknowledged, u32::from(self.mss));
+        let (partial, threshold) = (ack.before(self.recover), self.window.threshold);
+        set!(io, self.resent = self.resent.later(ack));
+        // RFC 6582 §3.2, step 2, waits for more than `recover`; RFC 6675 §5.1 does not.
+        let over = self.recover.before(ack) || self.sack && !partial;
+        let afterwards = if over { Recovery::None } else { Recovery::GoingBack };
+        if !self.recovery.is_fast() {
+            set!(io, self.recovery = afterwards);
+        } else if self.sack {
+            set!(io, self.recovery = if partial { Recovery::Fast } else { Recovery::None });
+        } else if self.variant == Variant::Reno {
+            // RFC 5681 §3.2, step 6.
+            set!(io, self.recovery = Recovery::None);
+            set!(io, self.window.size = threshold);
+        } else if partial {
+            // RFC 6582 §3.2, step 3. Only the first partial acknowledgment restarts the timer, so
+            // that a window with many losses is repaired by slow start.
+            let refund = if bytes >= mss { mss } else { 0 };
+            set!(io, self.window.size = (self.window.size.saturating_sub(bytes) + refund).max(mss));
+            self.resend_first(io);
+            if self.recovery == Recovery::Partial {
+                return;
+            }
+            set!(io, self.recovery = Recovery::Partial);
+        } else {
+            // The first of that step's two choices, which sends no burst.
+            set!(io, self.recovery = afterwards);
+            set!(io, self.window.size = threshold.min((self.high - ack).max(mss) + mss));
+        }
+        self.restart_timer(io);
+    }
+
+    /// Sends what the window allows during a recovery.
+    pub(super) fn repair(&mut self, io: &mut Io<impl Below>) {
+        if self.recovery.is_fast() {
+            return if self.sack { self.fill_pipe(io) } else { self.transmit(io) };
+        }
+        let mut flight = self.scoreboard.missing(self.unacknowledged, self.resent);
+        while let Some(gap) = self.scoreboard.gap(self.resent, self.recover) {
+            let length = self.first_segment(gap);
+            let reach = gap.start - self.unacknowledged + length;
+            if flight > 0 && (flight + length > self.window.size || reach > self.peer_window) {
+                return;
+            }
+            flight += self.resend(gap, io);
+        }
+        self.transmit(io);
+    }
+
+    fn first_segment(&self, gap: Range) -> u32 {
+        (gap.end - gap.start).min(self.mss.into())
+    }
+
+    /// RFC 6675 §5, step C, with rules 1 to 3 of NextSeg. Its rescue retransmission is optional,
+    /// and is left out.
+    fn fill_pipe(&mut self, io: &mut Io<impl Below>) {
+        let (first, lost) = (self.unacknowledged, self.lost_before());
+        let sacked = self.scoreboard.as_slice().last().map_or(first, |block| block.start);
+        let mut pipe =
+            self.scoreboard.missing(lost, self.high) + self.scoreboard.missing(first, self.resent);
+        while pipe + u32::from(self.mss) <= self.window.size {
+            pipe += if let Some(gap) = self.scoreboard.gap(self.resent, lost) {
+                self.resend(gap, io)
+            } else if let Some(length) = self.send_new(pipe, io) {
+                length
+            } else if let Some(gap) = self.scoreboard.gap(self.resent, sacked) {
+                self.resend(gap, io)
+            } else {
+                return;
+            };
+        }
+    }
+}
