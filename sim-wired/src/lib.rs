@@ -6,3 +6,5 @@ mod exchange;
 #[allow(dead_code)]
 mod host;
 mod packet;
+
+pub use host::Hosts;

@@ -6,6 +6,7 @@
 //! not carried. A packet for which there is no end is counted, and not answered.
 
 mod journal;
+mod simulator;
 mod tcp;
 #[cfg(test)]
 mod tests;
@@ -14,7 +15,8 @@ mod udp;
 use backplane::report::{FlowResult, Report};
 pub(crate) use journal::Undo;
 use rtikit::SimTime;
-use scenario::{FIRST_PORT, Flow, NodeId, Scenario, Transport, address_of};
+use scenario::{FIRST_PORT, Flow, NodeId, Scenario, Transport, address_of, node_at};
+pub use simulator::Hosts;
 
 use crate::packet::{Packet, TCP, UDP};
 
@@ -274,6 +276,7 @@ impl Stack {
         let counts = &mut self.counts;
         let io = &mut Io { now, node: packet.at, end, index: slot.index(), counts, below };
         match (slot, packet.protocol) {
+            _ if node_at(packet.destination) != packet.at => io.count(Count::Stray),
             (Slot::Sender(at), TCP) => {
                 self.senders[at as usize].receive(&packet, &self.profiles, io);
             }

@@ -106,7 +106,8 @@ fn strays_are_counted_and_not_answered() {
     let strays = [
         Packet { destination_port: 80, ..syn.clone() },
         Packet { destination_port: FIRST_PORT + 1, ..syn.clone() },
-        Packet { at: 0, ..syn.clone() },
+        Packet { at: 0, destination: address_of(0), ..syn.clone() },
+        Packet { destination: u32::MAX, ..syn.clone() },
         Packet { at: u32::MAX, ..syn.clone() },
         Packet { source: 1, ..syn.clone() },
         Packet { protocol: 17, ..syn.clone() },
@@ -114,7 +115,7 @@ fn strays_are_counted_and_not_answered() {
         Packet { flags: ACK, ..syn },
     ];
     let bench = script(1, 5000, strays);
-    assert_eq!((bench.log.len(), bench.counter("host.stray_packets")), (0, 8));
+    assert_eq!((bench.log.len(), bench.counter("host.stray_packets")), (0, 9));
 }
 
 #[test]

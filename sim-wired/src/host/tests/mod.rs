@@ -3,6 +3,7 @@
 mod control;
 mod foreign;
 mod loss;
+mod simulator;
 mod transfer;
 mod udp;
 
