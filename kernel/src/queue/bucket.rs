@@ -1,0 +1,95 @@
+//! Unordered lists of events, in chunks that are reused while they are still in the cache.
+
+use super::Event;
+
+pub(super) const CHUNK: usize = 16;
+
+#[derive(Debug, Default)]
+#[repr(C, align(64))]
+pub(super) struct Chunk<B> {
+    pub(super) events: [Event<B>; CHUNK],
+    older: Option<Box<Chunk<B>>>,
+}
+
+/// Spare chunks.
+#[derive(Debug, Default)]
+pub(super) struct Pool<B> {
+    #[allow(clippy::vec_box, reason = "chunks move between lists without being copied")]
+    spare: Vec<Box<Chunk<B>>>,
+}
+
+impl<B> Pool<B> {
+    #[inline]
+    pub(super) fn put(&mut self, chunk: Box<Chunk<B>>) {
+        self.spare.push(chunk);
+    }
+}
+
+/// Every chunk but the newest is full.
+#[derive(Debug, Default)]
+pub(super) struct Bucket<B> {
+    newest: Option<Box<Chunk<B>>>,
+    len: usize,
+}
+
+impl<B: Default> Bucket<B> {
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, event: Event<B>, pool: &mut Pool<B>) {
+        let place = self.len % CHUNK;
+        let chunk = match &mut self.newest {
+            Some(chunk) if place != 0 => chunk,
+            _ => self.grow(pool),
+        };
+        chunk.events[place] = event;
+        self.len += 1;
+    }
+
+    #[inline(never)]
+    fn grow(&mut self, pool: &mut Pool<B>) -> &mut Box<Chunk<B>> {
+        let mut chunk = pool.spare.pop().unwrap_or_default();
+        chunk.older = self.newest.take();
+        self.newest.insert(chunk)
+    }
+
+    /// Unlinks the newest chunk, and says how many events it holds.
+    #[inline]
+    pub(super) fn pop_chunk(&mut self) -> Option<(Box<Chunk<B>>, usize)> {
+        let mut chunk = self.newest.take()?;
+        self.newest = chunk.older.take();
+        let used = (self.len - 1) % CHUNK + 1;
+        self.len -= used;
+        Some((chunk, used))
+    }
+
+    pub(super) fn events(&self) -> impl Iterator<Item = &Event<B>> {
+        let chunks = std::iter::successors(self.newest.as_deref(), |chunk| chunk.older.as_deref());
+        let mut used = self.len.saturating_sub(1) % CHUNK + 1;
+        chunks.flat_map(move |chunk| &chunk.events[..std::mem::replace(&mut used, CHUNK)])
+    }
+
+    /// Gives away every event, freeing chunks as it goes so that `take` can reuse them.
+    pub(super) fn drain(
+        mut self,
+        pool: &mut Pool<B>,
+        mut take: impl FnMut(Event<B>, &mut Pool<B>),
+    ) {
+        while let Some((mut chunk, used)) = self.pop_chunk() {
+            chunk.events[..used].iter_mut().for_each(|event| take(std::mem::take(event), pool));
+            pool.put(chunk);
+        }
+    }
+}
+
+/// One chunk at a time: the recursion of the derived drop could overflow the stack.
+impl<B> Drop for Bucket<B> {
+    fn drop(&mut self) {
+        while let Some(mut chunk) = self.newest.take() {
+            self.newest = chunk.older.take();
+        }
+    }
+}
