@@ -1,10 +1,51 @@
 //! Wired networks and the host stack.
+//!
+//! [`Wired`] simulates the nodes that a plan gives it: their links, queues and routing, and TCP and
+//! UDP on top. [`Hosts`] is that same host stack over another simulator's lower layers. Neither does
+//! I/O: a runtime tells them how far to run and carries their packets, and their results are the
+//! same however the network is cut.
+//!
+//! ```
+//! use backplane::{format::{Registration, Table}, report::Model};
+//! use rtikit::{Moment, SimTime, Simulator, Span, Turn};
+//! use scenario::*;
+//! use simplane_sim_wired::Wired;
+//!
+//! let mut scenario = Scenario::default();
+//! let [from, to] = ["a", "b"].map(|name| scenario.topology.names.push(name));
+//! scenario.topology.wires.push(Wire::new(Rate(8_000_000), Span::from_ms(5), Buffer::Packets(9)));
+//! scenario.topology.links.push(Link { ends: [from, to], wires: [0, 0] });
+//! scenario.tcp.push(Tcp::default());
+//! let (start, stop, transport) = (SimTime::ZERO, SimTime::NEVER, Transport::Tcp { settings: 0 });
+//! let (ports, size) = ([FIRST_PORT; 2], Some(20_000));
+//! scenario.flows.push(Flow { from, to, ports, start, stop, size, transport });
+//! scenario.duration = Span::from_secs(1);
+//!
+//! let plan = Plan { lower: vec![0, 0], upper: vec![0, 0], ..Plan::default() };
+//! let table = Table::agree(&[Registration { federate: "all", items: Wired::ITEMS }])?;
+//! let end = scenario.end();
+//! let mut wired = Wired::new(scenario.into(), plan.into(), 0, table.codec(Wired::ITEMS)?)?;
+//! while wired.next_moment() < Moment::at(end) {
+//!     wired.advance(&mut Turn::until(Moment::at(end)))?;
+//! }
+//! assert_eq!(Box::new(wired).finish(end).flows[0].delivered_bytes, 20_000);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![forbid(unsafe_code)]
 
 mod exchange;
+mod graph;
 #[allow(dead_code)]
 mod host;
+mod link;
+mod network;
 mod packet;
+mod routing;
+#[cfg(test)]
+mod testing;
+mod timeline;
+mod wired;
 
 pub use host::Hosts;
+pub use wired::Wired;

@@ -2,12 +2,14 @@
 //!
 //! This is all that a built-in simulator is given, and it travels to each federate serialized.
 
+mod events;
 mod plan;
 mod routing;
 mod topology;
 mod traffic;
 mod wireless;
 
+pub use events::*;
 pub use plan::*;
 pub use routing::*;
 use rtikit::{SimTime, Span};
@@ -28,6 +30,8 @@ pub struct Scenario {
     pub topology: Topology,
     /// How wired nodes find routes.
     pub routing: Routing,
+    /// Changes to the wired network, in order of time; those of one instant apply in this order.
+    pub events: Vec<Event>,
     /// The distinct TCP settings that flows use.
     pub tcp: Vec<Tcp>,
     /// In scenario order, which is that of `flows.csv`.

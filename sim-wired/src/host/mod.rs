@@ -20,8 +20,8 @@ pub use simulator::Hosts;
 
 use crate::packet::{Packet, TCP, UDP};
 
-/// The default of RFC 1700.
-const TTL: u8 = 64;
+/// The most that IP allows: generated networks can have paths longer than the usual 64 hops.
+const TTL: u8 = 255;
 
 /// What the stack needs from whatever runs it.
 pub(crate) trait Below {

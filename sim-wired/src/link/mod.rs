@@ -1,0 +1,45 @@
+//! Links: a queue and a transmitter at each end.
+//!
+//! Omitted: link-layer framing (a packet occupies the link for its IP length), any limit on the
+//! size of a packet, flow control, priorities and fair queueing.
+
+mod codel;
+mod line;
+mod managed;
+mod port;
+mod red;
+
+pub(crate) use line::Line;
+pub(crate) use managed::{Fate, Managed};
+pub(crate) use port::{Port, Spares};
+
+/// Why a packet was lost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cause {
+    QueueFull,
+    /// RED or CoDel chose it.
+    Early,
+    RandomLoss,
+    LinkDown,
+    NoRoute,
+    Expired,
+}
+
+impl Cause {
+    /// The counters' names, in the order of the variants.
+    pub(crate) const COUNTERS: [&str; 6] = [
+        "drops.queue_full",
+        "drops.aqm",
+        "drops.random_loss",
+        "drops.link_down",
+        "drops.no_route",
+        "drops.ttl",
+    ];
+}
+
+/// What waits in a queue, not counting the packet being sent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Waiting {
+    pub(crate) packets: u64,
+    pub(crate) bytes: u64,
+}

@@ -1,0 +1,86 @@
+//! Whole routes, on demand.
+
+use scenario::NodeId;
+
+use super::{
+    Atlas, Hop, Spread,
+    regions::{self, Place},
+    search::Search,
+};
+
+/// Finds shortest paths without tables.
+#[derive(Debug)]
+pub(crate) struct Paths {
+    places: Vec<Place>,
+    search: Search,
+    path: Vec<Hop>,
+    /// The node to reach in each region on the way down to the destination, last first.
+    descent: Vec<NodeId>,
+}
+
+impl Paths {
+    pub(crate) fn new(atlas: &Atlas) -> Self {
+        let places = regions::places(&atlas.graph);
+        Self { search: Search::new(atlas, &places), places, path: Vec::new(), descent: Vec::new() }
+    }
+
+    /// Whether any links, working or not, join two nodes.
+    pub(crate) fn joined(&self, ends: [NodeId; 2]) -> bool {
+        let [first, second] = ends.map(|node| {
+            let mut gate = &self.places[self.places[node as usize].gate as usize];
+            while gate.depth > 0 {
+                gate = &self.places[self.places[gate.parent as usize].gate as usize];
+            }
+            gate.gate
+        });
+        first == second
+    }
+
+    /// The route from `at` to `goal` under a topology index. From any node on it, the route to
+    /// `goal` is the rest of this one.
+    pub(crate) fn find(
+        &mut self,
+        atlas: &Atlas,
+        index: u32,
+        spread: Spread,
+        [mut at, mut goal]: [NodeId; 2],
+    ) -> Option<&[Hop]> {
+        let Self { places, search, path, descent } = self;
+        let place = |node: NodeId| &places[node as usize];
+        let mut cross = |from: NodeId, to: NodeId, path: &mut Vec<Hop>| {
+            if from == to {
+                return Some(());
+            }
+            let gate = place(place(from).gate);
+            let region = gate.inner as usize..(gate.inner + gate.size) as usize;
+            search.cross((atlas, index, spread), region, [from, to].map(|n| place(n).inner), path)
+        };
+        let bridge = |node, port, path: &mut Vec<Hop>| {
+            path.push(Hop { node, port });
+            (index == 0 || atlas.timeline.is_up(atlas.graph.exit(node, port).way, index))
+                .then_some(())
+        };
+        path.clear();
+        descent.clear();
+        while place(at).gate != place(goal).gate {
+            if place(at).depth > place(goal).depth {
+                let gate = place(at).gate;
+                cross(at, gate, path)?;
+                bridge(gate, place(gate).up, path)?;
+                at = place(gate).parent;
+            } else if place(goal).depth > 0 {
+                descent.push(goal);
+                goal = place(place(goal).gate).parent;
+            } else {
+                return None;
+            }
+        }
+        cross(at, goal, path)?;
+        for &next in descent.iter().rev() {
+            let gate = place(next).gate;
+            bridge(place(gate).parent, place(gate).down, path)?;
+            cross(gate, next, path)?;
+        }
+        Some(path)
+    }
+}

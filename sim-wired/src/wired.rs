@@ -1,0 +1,198 @@
+//! The wired simulator as the backplane sees it: its event loop, imports and report.
+
+use std::sync::Arc;
+
+use backplane::{
+    format::{Codec, Item},
+    report::{FlowResult, Model, Report},
+};
+use kernel::{EntityId, Key};
+use rtikit::{Envelope, Fault, Moment, PartId, SimTime, Simulator, Turn};
+use scenario::{Plan, Scenario, address_of};
+
+use crate::{
+    exchange,
+    host::{self, Below, Stack},
+    link::Cause,
+    network::{Event, Network, Slot},
+    packet::Packet,
+    routing::Atlas,
+};
+
+/// Wired nodes with their links, queues and routing, and the host stacks of those that have theirs
+/// in the same part.
+#[derive(Debug)]
+pub struct Wired {
+    network: Network,
+    stack: Stack,
+    events: u64,
+}
+
+/// One node while it handles an event.
+struct Running<'a> {
+    network: &'a mut Network,
+    turn: &'a mut Turn,
+    slot: Slot,
+    now: Moment,
+}
+
+impl Below for Running<'_> {
+    #[inline]
+    fn send(&mut self, end: u32, mut packet: Packet) {
+        let Network { routing, atlas, .. } = self.network;
+        routing.prepare(atlas, self.now.time(), (packet.at, end), &mut packet);
+        self.network.forward(self.slot, self.now, packet, self.turn);
+    }
+
+    #[inline]
+    fn wake(&mut self, at: SimTime, timer: host::Timer) {
+        self.network.schedule(self.slot, self.now.reach(at), Event::Host(self.slot, timer));
+    }
+}
+
+impl Wired {
+    /// The items that it registers.
+    pub const ITEMS: &[Item] = exchange::ITEMS;
+
+    /// Part `part` of a run. `codec` must be the one for [`ITEMS`](Self::ITEMS).
+    pub fn new(
+        scenario: Arc<Scenario>,
+        plan: Arc<Plan>,
+        part: PartId,
+        codec: Codec,
+    ) -> Result<Self, Fault> {
+        let whole = |node| plan.lower[node as usize] == part && plan.upper[node as usize] == part;
+        let stack = Stack::new(&scenario, whole);
+        let mut network = Network::new(Atlas::new(scenario), plan, part, codec, stack.ends())?;
+        stack.first_timers(|node, at, timer| {
+            if let Some(slot) = network.slot_of(node) {
+                network.schedule(slot, Moment::at(at), Event::Host(slot, timer));
+            }
+        });
+        Ok(Self { network, stack, events: 0 })
+    }
+
+    #[inline(always)]
+    fn handle(&mut self, key: Key, event: Event, turn: &mut Turn) {
+        let (network, now) = (&mut self.network, key.moment());
+        match event {
+            Event::Packet(packet) => self.arrive(key, packet, turn),
+            Event::Host(slot, timer) => {
+                let node = &mut network.nodes[slot as usize];
+                node.digest.absorb(key, timer.fingerprint());
+                let id = node.id();
+                self.stack.timer(now.time(), id, timer, &mut Running { network, turn, slot, now });
+            }
+            Event::Serve(slot, port) => {
+                network.nodes[slot as usize].digest.absorb(key, port.into());
+                network.manage((slot, port), now, None, turn);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn arrive(&mut self, key: Key, mut packet: Packet, turn: &mut Turn) {
+        let (network, slot, now) = (&mut self.network, packet.at, key.moment());
+        let node = &mut network.nodes[slot as usize];
+        node.digest.absorb(key, packet.fingerprint());
+        let id = node.id();
+        if packet.destination != address_of(id) {
+            // A packet from the node's own upper half has not been routed yet (RFC 1812 §5.3.1).
+            let routed = u8::from(key.sender().node() != id);
+            if packet.ttl <= routed {
+                return network.lose(Cause::Expired);
+            }
+            packet.ttl -= routed;
+            network.forward(slot, now, packet, turn);
+        } else if node.upper == network.part {
+            packet.at = id;
+            self.stack.receive(now.time(), packet, &mut Running { network, turn, slot, now });
+        } else {
+            network.send_up(slot, now, packet, turn);
+        }
+    }
+
+    /// Flags the flows whose ends no links join. Every part can tell, so only one does.
+    fn report_unreachable(&self, report: &mut Report) {
+        let Network { atlas, plan, part, routing, .. } = &self.network;
+        let first = plan.parts.iter().position(|part| part.kind == scenario::PartKind::Wired);
+        if first != Some((*part).into()) {
+            return;
+        }
+        for (flow, ends) in (0..).zip(&atlas.scenario.flows) {
+            if !routing.paths.joined([ends.from, ends.to].map(|node| atlas.entrance(node))) {
+                report.flows.push(FlowResult { flow, unreachable: true, ..FlowResult::default() });
+            }
+        }
+    }
+}
+
+impl Simulator for Wired {
+    fn next_moment(&mut self) -> Moment {
+        self.network.queue.next_moment()
+    }
+
+    fn advance(&mut self, turn: &mut Turn) -> Result<(), Fault> {
+        let mut events = 0;
+        while events < Turn::EVENTS
+            && let Some((key, event)) = self.network.queue.pop_before(turn.bound())
+        {
+            self.handle(key, event, turn);
+            events += 1;
+        }
+        self.events += events as u64;
+        Ok(())
+    }
+
+    fn import(&mut self, envelope: Envelope, body: &[u8]) -> Result<(), Fault> {
+        let network = &mut self.network;
+        let node = envelope.target >> 1;
+        let Some(slot) =
+            network.slot_of(node).filter(|_| envelope.target == EntityId::lower(node).raw())
+        else {
+            let target = envelope.target;
+            return Err(Fault(format!("a packet came for entity {target}, which is not here")));
+        };
+        let mut packet = exchange::import(&network.codec, body)?;
+        packet.at = slot;
+        if envelope.link != Envelope::NO_LINK {
+            let Atlas { scenario, graph, timeline } = &network.atlas;
+            let Some(port) = graph.port_of(node, envelope.link) else {
+                let (name, link) = (scenario.topology.names.get(node), envelope.link);
+                return Err(Fault(format!(
+                    "a packet came to `{name}` over link {link}, which does not lead there"
+                )));
+            };
+            // Other simulators know nothing of events, and go on sending over a link that has failed.
+            let (way, arrival) = (graph.exit(node, port).way.reverse(), envelope.moment.time());
+            if let Some(history) = timeline.history(way) {
+                let sent =
+                    arrival.as_ps().saturating_sub(way.wire(&scenario.topology).delay.as_ps());
+                if let Some(failure) = history.failure_within(SimTime::from_ps(sent), arrival) {
+                    if failure < scenario.end() {
+                        network.lose(Cause::LinkDown);
+                    }
+                    return Ok(());
+                }
+            }
+        }
+        network.queue.push(envelope.into(), Event::Packet(packet));
+        Ok(())
+    }
+}
+
+impl Model for Wired {
+    fn finish(mut self: Box<Self>, end: SimTime) -> Report {
+        // The packets on their way are most of a large run's memory, and the report is large too.
+        self.network.queue = kernel::Queue::new();
+        let mut report = Report { events: self.events, ..Report::default() };
+        self.stack.report(&mut report);
+        self.stack = Stack::default();
+        self.report_unreachable(&mut report);
+        self.network.report(end, &mut report);
+        report
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,322 @@
+use kernel::Stream;
+use rtikit::Span;
+use scenario::{
+    Buffer, Change, Discipline, Metric, Part, PartKind, Rate, RoutingProtocol, Transport,
+};
+
+use super::*;
+use crate::{packet::Ecn, testing::*};
+
+const RED: Discipline =
+    Discipline::Red { min: 2.0, max: 6.0, probability: 0.2, weight: 0.1, gentle: true, ecn: true };
+const CODEL: Discipline =
+    Discipline::CoDel { target: Span::from_ms(2), interval: Span::from_ms(20), ecn: false };
+
+/// One packet from `ends[0]` at `at_ms`.
+fn add_packet(scenario: &mut Scenario, ends: [u32; 2], at_ms: u64) {
+    add_flow(scenario, ends, ms(at_ms), Some(972), udp(1000));
+}
+
+fn finishes_ms(report: &Report) -> Vec<Option<f64>> {
+    report.flows.iter().map(|flow| flow.finish_ps.map(|ps| ps as f64 / 1e9)).collect()
+}
+
+#[test]
+fn a_long_chain_costs_one_event_and_one_store_and_forward_delay_per_hop() {
+    // Longer than a vector, and than the usual TTL of 64.
+    let links: Vec<_> = (0..200).map(|node| [node, node + 1]).collect();
+    let mut scenario = network(201, &links);
+    add_packet(&mut scenario, [0, 200], 0);
+    let report = run(&scenario, 1);
+    assert_eq!(finishes_ms(&report), [Some(400.0)]);
+    assert_eq!((report.packet_hops, report.events), (200, 201));
+}
+
+#[test]
+fn a_packet_expires_after_255_hops() {
+    let links: Vec<_> = (0..256).map(|node| [node, node + 1]).collect();
+    let mut scenario = network(257, &links);
+    add_packet(&mut scenario, [0, 255], 0);
+    add_packet(&mut scenario, [0, 256], 10);
+    let report = run(&scenario, 1);
+    assert_eq!((finishes_ms(&report), counter(&report, "drops.ttl")), (vec![Some(510.0), None], 1));
+}
+
+#[test]
+fn the_drop_tail_example_holds_for_a_port_that_holds_its_packets_too() {
+    for holds in [false, true] {
+        let mut scenario = network(2, &[[0, 1]]);
+        (scenario.topology.wires[0].rate, scenario.topology.wires[0].buffer) =
+            (Rate(4_000_000), Buffer::Packets(2));
+        if holds {
+            add_event(&mut scenario, 900, Change::LinkUp(0, false));
+        }
+        [1, 2, 3, 3].into_iter().for_each(|at| add_packet(&mut scenario, [0, 1], at));
+        let report = run(&scenario, 1);
+        assert_eq!(finishes_ms(&report), [Some(4.0), Some(6.0), Some(8.0), None]);
+        assert_eq!(counter(&report, "drops.queue_full"), 1);
+    }
+}
+
+#[test]
+fn links_report_what_they_sent_before_the_end() {
+    // Twice what the link carries: it is always busy, and its buffer is full at the end.
+    let mut scenario = network(2, &[[0, 1]]);
+    add_flow(&mut scenario, [0, 1], ms(0), None, udp(500));
+    let link = sent(&run(&scenario, 1), 0);
+    assert_eq!((link.packets, link.bytes, link.busy_ps), (1000, 1_000_000, ms(1000).as_ps()));
+    assert_eq!(link.drops, 2000 - 1000 - 100);
+}
+
+#[test]
+fn an_unreachable_flow_is_reported_and_the_others_run() {
+    let mut scenario = network(5, &[[0, 1], [2, 3]]);
+    for ends in [[0, 2], [0, 1], [4, 0]] {
+        add_flow(&mut scenario, ends, ms(0), Some(5000), TCP);
+    }
+    for protocol in [RoutingProtocol::Nix, RoutingProtocol::Tables] {
+        scenario.routing.protocol = protocol;
+        let report = run(&scenario, 2);
+        let flows = report.flows.iter().map(|flow| (flow.unreachable, flow.delivered_bytes));
+        assert_eq!(flows.collect::<Vec<_>>(), [(true, 0), (false, 5000), (true, 0)]);
+        assert_eq!(counter(&report, "drops.no_route"), 2);
+    }
+}
+
+#[test]
+fn random_loss_takes_its_share_after_sending() {
+    let mut scenario = network(2, &[[0, 1]]);
+    (scenario.duration, scenario.topology.wires[0].loss) = (Span::from_secs(20), 0.1);
+    add_flow(&mut scenario, [0, 1], ms(0), None, udp(1000));
+    let report = run(&scenario, 1);
+    assert_eq!(sent(&report, 0).packets, 20_000);
+    // Three standard deviations of the binomial distribution.
+    assert!(counter(&report, "drops.random_loss").abs_diff(2000) < 127);
+}
+
+#[test]
+fn codel_holds_the_delay_of_tcp_near_its_target() {
+    // A queue's mean length is the time that a late probe needs, less 2 ms.
+    let probe_delay = |queue| {
+        let mut scenario = network(2, &[[0, 1]]);
+        (scenario.duration, scenario.topology.wires[0].queue) = (Span::from_secs(10), queue);
+        scenario.tcp[0].window = 90;
+        add_flow(&mut scenario, [0, 1], ms(0), None, TCP);
+        (50..90).for_each(|at| add_packet(&mut scenario, [0, 1], 100 * at));
+        let report = run(&scenario, 1);
+        assert!(report.flows[0].delivered_bytes > 9_000_000);
+        let probes = finishes_ms(&report).into_iter().skip(1).zip(50..);
+        probes.filter_map(|(at, n)| Some(at? - 100.0 * f64::from(n) - 2.0)).sum::<f64>() / 40.0
+    };
+    let (target, interval) = (Span::from_ms(5), Span::from_ms(100));
+    assert!(probe_delay(Discipline::DropTail) > 80.0);
+    let delay = probe_delay(Discipline::CoDel { target, interval, ecn: false });
+    assert!((3.0..12.0).contains(&delay), "{delay}");
+}
+
+#[test]
+fn a_failure_loses_what_is_queued_and_on_the_wire() {
+    let mut scenario = network(2, &[[0, 1]]);
+    (0..10).for_each(|_| add_packet(&mut scenario, [0, 1], 0));
+    add_packet(&mut scenario, [0, 1], 4);
+    add_packet(&mut scenario, [0, 1], 5);
+    add_event(&mut scenario, 4, Change::LinkUp(0, false));
+    add_event(&mut scenario, 5, Change::LinkUp(0, true));
+    for parts in [1, 3] {
+        let report = run(&scenario, parts);
+        let arrived: Vec<_> = finishes_ms(&report).into_iter().flatten().collect();
+        assert_eq!(arrived, [2.0, 3.0, 7.0]);
+        assert_eq!(
+            [counter(&report, "drops.link_down"), counter(&report, "drops.no_route")],
+            [8, 1]
+        );
+        assert_eq!((sent(&report, 0).packets, sent(&report, 0).busy_ps), (5, ms(5).as_ps()));
+    }
+}
+
+#[test]
+fn a_new_rate_or_loss_applies_from_the_next_packet_to_be_sent() {
+    let mut scenario = network(2, &[[0, 1]]);
+    (0..4).for_each(|_| add_packet(&mut scenario, [0, 1], 0));
+    add_event(&mut scenario, 1, Change::Rate(0, 0, Rate(2_000_000)));
+    add_event(&mut scenario, 6, Change::Loss(0, 0, 1.0));
+    assert_eq!(finishes_ms(&run(&scenario, 1)), [Some(2.0), Some(6.0), Some(10.0), None]);
+}
+
+#[test]
+fn packets_on_their_way_meet_the_papers_three_cases() {
+    // From 0 to 4 by 1 and 2 costs 4. Node 2 has a detour (link 4) and so has node 0 (link 5).
+    let links = [[0, 1], [1, 2], [2, 3], [3, 4], [2, 4], [0, 4]];
+    let carried = |detour_at_source: u32, change| {
+        let mut scenario = network(5, &links);
+        scenario.routing.metric = Metric::Cost;
+        (scenario.topology.wires[8].cost, scenario.topology.wires[10].cost) =
+            (3000, detour_at_source);
+        // The first packet is between nodes 0 and 1 when the topology changes.
+        add_flow(&mut scenario, [0, 4], ms(0), Some(2 * 972), udp(100_000));
+        add_event(&mut scenario, 1, change);
+        let reports = [1, 4].map(|parts| run(&scenario, parts));
+        assert_eq!((&reports[0], reports[0].dropped_packets), (&reports[1], 0));
+        [3, 4, 5].map(|link| sent(&reports[0], link).packets)
+    };
+    // (a) The old route is dearer now but works, so only the new packet leaves it (case 1).
+    assert_eq!(carried(9000, Change::Cost(3, 0, 5000)), [1, 1, 0]);
+    // (b) It is broken, and the source's new route passes where the packet is.
+    assert_eq!(carried(9000, Change::LinkUp(3, false)), [0, 2, 0]);
+    // (c) The source's new route does not, so the packet gets one of its own.
+    assert_eq!(carried(4500, Change::LinkUp(3, false)), [0, 1, 1]);
+}
+
+/// Heavy traffic on a random network with every kind of queue, and many simultaneous arrivals.
+fn busy_scenario(seed: u64) -> Scenario {
+    let random = &mut Stream::new(seed, "test", 0);
+    let mut scenario = random_network(random, 25);
+    (scenario.routing.metric, scenario.routing.ecmp) = (Metric::Cost, seed % 2 == 0);
+    (scenario.duration, scenario.tcp[0].ecn) = (Span::from_ms(300), true);
+    for wire in &mut scenario.topology.wires {
+        wire.delay = Span::from_ms(random.below(3));
+        wire.buffer = [Buffer::Packets(6), Buffer::Bytes(9000)][random.below(2) as usize];
+        wire.loss = if random.below(5) == 0 { 0.01 } else { 0.0 };
+        let queues = [RED, CODEL, Discipline::Threshold(Buffer::Packets(2))];
+        wire.queue = queues.get(random.below(8) as usize).copied().unwrap_or(Discipline::DropTail);
+    }
+    let nodes = u64::from(scenario.topology.node_count());
+    for _ in 0..12 {
+        let from = random.below(nodes);
+        let ends = [from, (from + 1 + random.below(nodes - 1)) % nodes].map(|end| end as u32);
+        let small = Transport::Udp { rate: Rate(1_000_000), payload: 250, on_off: None };
+        let transport = [TCP, TCP, udp(2000), small][random.below(4) as usize];
+        add_flow(&mut scenario, ends, ms(random.below(3)), None, transport);
+    }
+    if seed % 3 == 0 {
+        add_random_events(&mut scenario, random, 6, 300);
+    }
+    scenario
+}
+
+#[test]
+fn every_cut_gives_one_report() {
+    let mut seen = std::collections::BTreeSet::new();
+    for seed in 0..24 {
+        let mut scenario = busy_scenario(seed);
+        let whole = run(&scenario, 1);
+        for parts in [2, 3, 8] {
+            assert_eq!(run(&scenario, parts), whole, "seed {seed}, {parts} parts");
+        }
+        scenario.routing.protocol = RoutingProtocol::Tables;
+        let tabled = run(&scenario, 3);
+        assert_eq!(tabled, run(&scenario, 1), "seed {seed}");
+        if scenario.events.is_empty() && counter(&whole, "drops.no_route") == 0 {
+            assert_eq!(tabled, whole, "seed {seed}");
+        }
+        seen.extend(whole.counters.into_keys());
+    }
+    for name in ["ecn.marks"].iter().chain(&Cause::COUNTERS[..5]) {
+        assert!(seen.contains(*name), "no scenario had {name}");
+    }
+}
+
+/// Node 1 of the chain 0, 1, 2, with the rest of the run in a third party's part.
+fn beside_a_third_party(mut scenario: Scenario) -> Wired {
+    scenario.duration = Span::from_secs(1);
+    let parts = [PartKind::Wired, PartKind::External].map(|kind| Part { kind, federate: 0 });
+    let plan =
+        Plan { parts: parts.into(), lower: vec![1, 0, 1], upper: vec![1; 3], ..Plan::default() };
+    Wired::new(scenario.into(), plan.into(), 0, codec()).unwrap()
+}
+
+fn envelope(at_ms: u64, sender: EntityId, link: u32) -> Envelope {
+    Key::new(Moment::at(ms(at_ms)), sender, 0).envelope(EntityId::lower(1), link)
+}
+
+fn message(packet: &Packet) -> Vec<u8> {
+    let mut message = Vec::new();
+    exchange::export(&codec(), packet, &mut message);
+    message
+}
+
+fn packet_for(node: u32) -> Packet {
+    Packet { destination: address_of(node), length: 1000, ttl: 9, ..Packet::default() }
+}
+
+/// What `wired` sends until it is idle.
+fn answers(wired: &mut Wired) -> Vec<(Envelope, Packet)> {
+    let mut answers = Vec::new();
+    while wired.next_moment() < Moment::NEVER {
+        let mut turn = Turn::until(Moment::NEVER);
+        wired.advance(&mut turn).unwrap();
+        answers.extend(
+            turn.sent().map(|(_, to, body)| (to, exchange::import(&codec(), body).unwrap())),
+        );
+    }
+    answers
+}
+
+#[test]
+fn a_third_partys_packets_are_routed_and_pass_between_the_halves_of_a_stack() {
+    let mut wired = beside_a_third_party(network(3, &[[0, 1], [1, 2]]));
+    let (neighbour, upper) = (EntityId::lower(0), EntityId::upper(1));
+    for (envelope, packet) in [
+        (envelope(10, neighbour, 0), packet_for(2)),
+        (envelope(20, neighbour, 0), packet_for(1)),
+        (envelope(30, upper, Envelope::NO_LINK), packet_for(0)),
+        (envelope(40, neighbour, 0), packet_for(3)),
+        (envelope(50, neighbour, 0), Packet { ttl: 1, ..packet_for(2) }),
+    ] {
+        wired.import(envelope, &message(&packet)).unwrap();
+    }
+    let answers = answers(&mut wired).into_iter();
+    let seen =
+        answers.map(|(to, packet)| (to.moment, to.target, to.link, packet.ttl, packet.route));
+    let expected = [
+        (Moment::at(ms(12)), EntityId::lower(2).raw(), 1, 8, 0),
+        (Moment::new(ms(20), 1), upper.raw(), Envelope::NO_LINK, 9, 0),
+        (Moment::at(ms(32)), neighbour.raw(), 0, 9, 0),
+    ];
+    assert_eq!(seen.collect::<Vec<_>>(), expected);
+    let report = Box::new(wired).finish(ms(1000));
+    assert_eq!(["drops.no_route", "drops.ttl"].map(|name| counter(&report, name)), [1, 1]);
+}
+
+#[test]
+fn a_threshold_marks_capable_packets_that_find_more_than_it_waiting() {
+    let mut scenario = network(3, &[[0, 1], [1, 2]]);
+    scenario.topology.wires[2].queue = Discipline::Threshold(Buffer::Packets(1));
+    let mut wired = beside_a_third_party(scenario);
+    let (no, yes, marked) = (Ecn::NotCapable, Ecn::Capable0, Ecn::Experienced);
+    for (count, ecn) in (0..).zip([yes, yes, yes, yes, no]) {
+        let envelope = Envelope { count, ..envelope(10, EntityId::lower(0), 0) };
+        wired.import(envelope, &message(&Packet { ecn, ..packet_for(2) })).unwrap();
+    }
+    let seen: Vec<_> = answers(&mut wired).iter().map(|(_, packet)| packet.ecn).collect();
+    assert_eq!(seen, [yes, yes, yes, marked, no]);
+}
+
+#[test]
+fn a_third_partys_packet_is_lost_on_a_failed_link() {
+    let mut scenario = network(3, &[[0, 1], [1, 2]]);
+    add_event(&mut scenario, 10, Change::LinkUp(0, false));
+    add_event(&mut scenario, 20, Change::LinkUp(0, true));
+    let mut wired = beside_a_third_party(scenario);
+    for at in [9, 10, 20, 21] {
+        wired.import(envelope(at, EntityId::lower(0), 0), &message(&packet_for(2))).unwrap();
+    }
+    let times: Vec<_> = answers(&mut wired).iter().map(|(to, _)| to.moment.time()).collect();
+    assert_eq!(times, [ms(11), ms(23)]);
+}
+
+#[test]
+fn messages_for_no_node_here_or_over_a_wrong_link_are_refused() {
+    let mut wired = beside_a_third_party(network(3, &[[0, 1], [0, 2]]));
+    let good = envelope(1, EntityId::lower(0), 0);
+    for (envelope, cause) in [
+        (Envelope { target: 0, ..good }, "not here"),
+        (Envelope { target: 3, ..good }, "not here"),
+        (Envelope { target: u32::MAX - 1, ..good }, "not here"),
+        (Envelope { link: 1, ..good }, "to `n1` over link 1"),
+        (Envelope { link: 77, ..good }, "to `n1` over link 77"),
+    ] {
+        let fault = wired.import(envelope, &message(&packet_for(2))).unwrap_err();
+        assert!(fault.0.contains(cause), "{fault}");
+    }
+}
