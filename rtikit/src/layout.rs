@@ -1,0 +1,108 @@
+//! The shape of a run, which every federate is given whole.
+
+use serde::{Deserialize, Serialize};
+
+use crate::sync::Graph;
+use crate::{PartId, RunError, SimTime, Span, SyncSettings};
+
+/// Who takes part in a run and who can send to whom.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    /// Each federate's name.
+    pub names: Vec<String>,
+    /// For each federate that is a slave, its master. A slave has one part, whose channels lead
+    /// only to and from the master's parts.
+    pub masters: Vec<Option<usize>>,
+    /// The federate of each part.
+    pub hosts: Vec<usize>,
+    /// The ways that messages can take.
+    pub channels: Vec<Channel>,
+    /// No event at or after this time is run.
+    pub end: SimTime,
+    /// How federates agree on what is safe.
+    pub sync: SyncSettings,
+}
+
+/// A way for messages from one part to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Channel {
+    /// The sender.
+    pub from: PartId,
+    /// The receiver.
+    pub to: PartId,
+    /// The least delay of a message. Zero means one step, and is allowed only within a federate or
+    /// between a master and its slave.
+    pub lookahead: Span,
+}
+
+impl Layout {
+    /// Says what is wrong with the layout, if anything is.
+    pub fn validate(&self) -> Result<(), RunError> {
+        let refuse = |cause: String| Err(RunError::Setup(cause));
+        let federates = self.names.len();
+        if self.masters.len() != federates
+            || self.hosts.len() > usize::from(PartId::MAX)
+            || self.hosts.iter().chain(self.masters.iter().flatten()).any(|&f| f >= federates)
+            || self.channels.iter().any(|c| usize::from(c.from.max(c.to)) >= self.hosts.len())
+        {
+            return refuse("the layout refers to a federate or part that it does not have".into());
+        }
+        for (slave, name) in self.names.iter().enumerate() {
+            let Some(master) = self.masters[slave] else { continue };
+            if self.masters[master].is_some() {
+                return refuse(format!("the master of federate `{name}` is itself a slave"));
+            }
+            if self.parts_of(slave).count() != 1 {
+                return refuse(format!("federate `{name}` is a slave, so it must have one part"));
+            }
+        }
+        for channel in &self.channels {
+            let (from, to) = self.ends(channel);
+            let between = || format!("federates `{}` and `{}`", self.names[from], self.names[to]);
+            if from == to || self.paired(from, to) {
+                continue;
+            }
+            if self.masters[from].or(self.masters[to]).is_some() {
+                return refuse(format!(
+                    "a channel joins {}, but a slave can talk only to its master",
+                    between()
+                ));
+            }
+            if channel.lookahead == Span::ZERO {
+                return refuse(format!(
+                    "there is no delay between {}, so neither could run ahead of the other",
+                    between()
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The federates with which `me` trades messages or times, in order. The relation is mutual,
+    /// and only these need a [`Route`](crate::Route). The layout must be valid.
+    pub fn peers(&self, me: usize) -> Vec<usize> {
+        let mut peers = self.sync.algorithm.partners(&Graph::new(self), me);
+        peers.extend((0..self.names.len()).filter(|&other| self.paired(me, other)));
+        peers.sort_unstable();
+        peers.dedup();
+        peers
+    }
+
+    /// Whether one of the two federates is the other's slave.
+    pub(crate) fn paired(&self, a: usize, b: usize) -> bool {
+        self.masters[a] == Some(b) || self.masters[b] == Some(a)
+    }
+
+    /// The federates at the sending and receiving ends of `channel`.
+    pub(crate) fn ends(&self, channel: &Channel) -> (usize, usize) {
+        (self.host(channel.from), self.host(channel.to))
+    }
+
+    pub(crate) fn host(&self, part: PartId) -> usize {
+        self.hosts[usize::from(part)]
+    }
+
+    pub(crate) fn parts_of(&self, federate: usize) -> impl Iterator<Item = PartId> {
+        (0..self.hosts.len() as PartId).filter(move |&part| self.host(part) == federate)
+    }
+}
