@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rtikit::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Network, Options, WireTable, notes::Notes};
+use super::{Network, Options, WireTable, check_limit, notes::Notes, shape};
 use crate::{Buffer, Discipline, Error, Link, Names, NodeId, Rate, Topology, Wire, text::quoted};
 
 /// The rate of a link when neither the file nor the scenario gives one.
@@ -16,9 +16,9 @@ const DEFAULT_DELAY: Span = Span::from_ms(1);
 const DEFAULT_BUFFER: Buffer = Buffer::Packets(100);
 
 /// The most nodes in a file.
-pub(super) const MAX_NODES: usize = 4_000_000;
-/// The most links in a file.
-pub(super) const MAX_LINKS: usize = 8_000_000;
+pub(super) const MAX_NODES: usize = 2_000_000;
+/// The most links in a file, or directions of links where it lists those.
+const MAX_LINKS: usize = 4_000_000;
 
 /// Light in fibre covers 200,000 km in a second.
 const NS_PER_KM: f64 = 5000.0;
@@ -45,7 +45,7 @@ pub(super) struct Arc {
 
 /// A network being read. Place nodes before adding their links.
 pub(super) struct Builder<'a> {
-    options: &'a Options,
+    pub options: &'a Options,
     /// What the file calls each node where it refers to it.
     ids: Names,
     nodes: FxHashMap<Box<str>, NodeId>,
@@ -82,9 +82,7 @@ impl<'a> Builder<'a> {
         if id.is_empty() || id.contains(char::is_control) {
             return Err(Error::new(format!("{} cannot be a node's name", quoted(id))));
         }
-        if self.nodes.len() == MAX_NODES {
-            return Err(Error::new(format!("more than the limit of {MAX_NODES} nodes")));
-        }
+        check_nodes(self.nodes.len() + 1)?;
         let node = self.ids.push(id);
         match self.nodes.insert(id.into(), node) {
             None => Ok(node),
@@ -123,9 +121,11 @@ impl<'a> Builder<'a> {
     }
 
     /// Places nodes by coordinates that may be degrees or those of a drawing. One point off the
-    /// globe shows that none of them is in degrees.
+    /// globe shows that none of them is in degrees; so do all in the unit square of a layout.
     pub(super) fn place_if_degrees(&mut self, points: &[(NodeId, [f64; 2])]) {
-        if points.iter().all(|(_, [x, y])| x.abs() <= 180.0 && y.abs() <= 90.0) {
+        let within =
+            |width, height| points.iter().all(|(_, [x, y])| x.abs() <= width && y.abs() <= height);
+        if points.is_empty() || within(180.0, 90.0) && !within(1.0, 1.0) {
             self.places.extend(points.iter().copied());
         } else {
             self.notes.say("node positions are not longitude and latitude, and were ignored");
@@ -143,13 +143,11 @@ impl<'a> Builder<'a> {
         ends: [NodeId; 2],
         mut stated: [Stated; 2],
     ) -> Result<(), Error> {
-        if self.links.len() == MAX_LINKS {
-            return Err(too_many_links());
-        }
+        check_links(self.links.len() + 1)?;
         let measured = stated.map(|side| self.delay_by_distance(ends, &side));
         if let Some((what, delay)) = measured[0].or(measured[1]) {
-            let example = format!("{} {delay}", self.ends_shown(ends));
-            self.notes.count(what, || example);
+            let example = || format!("{} {delay}", ends_shown(&self.ids, &self.labels, ends));
+            self.notes.count(what, example);
         }
         for (side, measured) in stated.iter_mut().zip(measured) {
             side.delay = side.delay.or(measured.map(|(_, delay)| delay));
@@ -186,8 +184,8 @@ impl<'a> Builder<'a> {
         }
         for (there, back) in pairs {
             if back.is_none() {
-                let example = self.ends_shown(there.ends);
-                self.notes.count("links listed in one direction only, made two-way", || example);
+                let example = || ends_shown(&self.ids, &self.labels, there.ends);
+                self.notes.count("links listed in one direction only, made two-way", example);
             }
             self.two_way_link(there.ends, [there.stated, back.unwrap_or(there).stated])?;
         }
@@ -204,11 +202,6 @@ impl<'a> Builder<'a> {
             ),
         };
         Some((what, Span::from_ns((kilometres * NS_PER_KM).round() as u64)))
-    }
-
-    fn ends_shown(&self, ends: [NodeId; 2]) -> String {
-        let name = |node| self.labels.get(&node).map_or(self.ids.get(node), String::as_str);
-        ends.map(name).join("–")
     }
 
     /// Labels where there are any. Each bearer of a repeated name gets `#` and its id added.
@@ -274,17 +267,30 @@ impl<'a> Builder<'a> {
         for (links, what) in self.silent.iter().zip(filled).take(3 + usize::from(has_costs)) {
             let what = format!("links without a {what}");
             for &link in links {
-                self.notes.count(&what, || shown(&topology, &topology.links[link as usize]));
+                self.notes.count(&what, || shape::shown(&topology, &topology.links[link as usize]));
             }
         }
-        note_shape(&topology, &mut self.notes);
+        shape::note(&topology, &mut self.notes);
         let notes = self.notes.into_lines().collect();
         Ok(Network { topology, hosts: self.hosts, levels: self.levels, has_costs, notes })
     }
 }
 
-pub(super) fn too_many_links() -> Error {
-    Error::new(format!("more than the limit of {MAX_LINKS} links"))
+pub(super) fn check_nodes(count: usize) -> Result<(), Error> {
+    check_limit(count, MAX_NODES, "nodes")
+}
+
+pub(super) fn check_links(count: usize) -> Result<(), Error> {
+    check_limit(count, MAX_LINKS, "links")
+}
+
+/// The counts of a header, if they are within the limits.
+pub(super) fn checked_counts(nodes: usize, links: usize) -> Result<(usize, usize), Error> {
+    check_nodes(nodes).and(check_links(links)).map(|()| (nodes, links))
+}
+
+fn ends_shown(ids: &Names, labels: &FxHashMap<NodeId, String>, ends: [NodeId; 2]) -> String {
+    ends.map(|node| labels.get(&node).map_or(ids.get(node), String::as_str)).join("–")
 }
 
 fn wire(stated: Stated, options: &Options) -> Wire {
@@ -305,51 +311,4 @@ fn great_circle(a: [f64; 2], b: [f64; 2]) -> f64 {
     let h =
         haversine(lat_b - lat_a) + libm::cos(lat_a) * libm::cos(lat_b) * haversine(lon_b - lon_a);
     2.0 * MEAN_EARTH_RADIUS_KM * libm::asin(h.clamp(0.0, 1.0).sqrt())
-}
-
-fn shown(topology: &Topology, link: &Link) -> String {
-    link.ends.map(|node| topology.names.get(node)).join("–")
-}
-
-/// Reports self-loops, parallel links, links of no delay and disconnected parts.
-fn note_shape(topology: &Topology, notes: &mut Notes) {
-    fn root(parents: &mut [NodeId], mut node: NodeId) -> NodeId {
-        while parents[node as usize] != node {
-            parents[node as usize] = parents[parents[node as usize] as usize];
-            node = parents[node as usize];
-        }
-        node
-    }
-    let mut parents: Vec<NodeId> = (0..topology.node_count()).collect();
-    let mut pairs = FxHashSet::default();
-    for link in &topology.links {
-        let ([a, b], example) = (link.ends, || shown(topology, link));
-        if a == b {
-            notes.count("self-loops, which carry nothing", example);
-            continue;
-        }
-        if !pairs.insert((a.min(b), a.max(b))) {
-            notes.count("parallel links, each kept as a link of its own", example);
-        }
-        if link.wires.iter().any(|&wire| topology.wires[wire as usize].delay == Span::ZERO) {
-            notes.count("links with no delay, which are not cut between federates", example);
-        }
-        let (a, b) = (root(&mut parents, a), root(&mut parents, b));
-        parents[a.max(b) as usize] = a.min(b);
-    }
-    let mut sizes = vec![0u32; parents.len()];
-    for node in 0..topology.node_count() {
-        sizes[root(&mut parents, node) as usize] += 1;
-    }
-    let parts = sizes.iter().filter(|&&size| size > 0).count();
-    if parts > 1 {
-        let largest = sizes.iter().max().unwrap_or(&0);
-        notes.say(&format!(
-            "the network is in {parts} disconnected parts; the largest has {largest} of its {} nodes",
-            sizes.len()
-        ));
-    }
-    for (node, _) in (0..).zip(&sizes).filter(|&(_, &size)| size == 1) {
-        notes.count("isolated nodes", || topology.names.get(node).to_owned());
-    }
 }

@@ -1,6 +1,7 @@
 //! Flow sizes as a cumulative distribution: bytes, then a fraction or a percentage.
 
 use super::{
+    check_limit,
     notes::Notes,
     table::{Column, Table},
 };
@@ -8,7 +9,7 @@ use crate::{Error, units::Quantity};
 
 const MAX_POINTS: usize = 1_000_000;
 const COLUMNS: &[Column] = &[
-    &["size", "bytes", "flowsize", "x", "value"],
+    &["size", "bytes", "flowsize", "value"],
     &[
         "cdf",
         "cumulative",
@@ -16,7 +17,6 @@ const COLUMNS: &[Column] = &[
         "probability",
         "prob",
         "p",
-        "y",
         "percent",
         "percentile",
         "fraction",
@@ -59,6 +59,7 @@ pub(super) fn read(text: &str, notes: &mut Notes) -> Result<Distribution, Error>
                  with no header or with the header `size,cdf`",
             )
         })?;
+    check_limit(table.row_estimate(), MAX_POINTS, "points")?;
     let (mut points, mut last_line) = (Vec::<(f64, f64)>::new(), 0);
     let mut table_notes = Notes::default();
     table.rows(0, &mut table_notes, |row| {
@@ -78,9 +79,6 @@ pub(super) fn read(text: &str, notes: &mut Notes) -> Result<Distribution, Error>
         }
         if points.last().is_some_and(|before| size < before.0 || chance < before.1) {
             return Err(Error::new("sizes and cumulative probabilities must never fall"));
-        }
-        if points.len() == MAX_POINTS {
-            return Err(Error::new(format!("more than the limit of {MAX_POINTS} points")));
         }
         points.push((size, chance));
         last_line = row.line;

@@ -3,13 +3,14 @@
 use rtikit::SimTime;
 
 use super::{
+    check_limit,
     notes::Notes,
     table::{self, Column, Row, Table},
 };
 use crate::{Error, Rate, Variant, text::quoted, units::Quantity};
 
 /// The most flows in a file.
-const MAX_FLOWS: usize = 4_000_000;
+const MAX_FLOWS: usize = 2_000_000;
 
 /// One flow as a file gives it. What is `None` is left to the scenario.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -66,11 +67,14 @@ const VARIANTS: [(&str, Variant); 6] = [
     ("dctcp", Variant::Dctcp),
 ];
 
+/// A number of flows, if it is within the limit.
+pub(super) fn checked_count(count: usize) -> Result<usize, Error> {
+    check_limit(count, MAX_FLOWS, "flows").map(|()| count)
+}
+
 /// Adds `flow`, if the limit allows and it has something to send.
 pub(super) fn push(flows: &mut Vec<FlowRow>, flow: FlowRow) -> Result<(), Error> {
-    if flows.len() == MAX_FLOWS {
-        return Err(Error::new(format!("more than the limit of {MAX_FLOWS} flows")));
-    }
+    checked_count(flows.len() + 1)?;
     if flow.size == Some(0) {
         return Err(Error::new("a flow needs at least 1 byte").for_key("size"));
     }
@@ -92,6 +96,7 @@ pub(super) fn read(text: &str, notes: &mut Notes) -> Result<Vec<FlowRow>, Error>
         .ok_or_else(|| {
             Error::new("no header names the flows' ends; expected `from,to,start,size`")
         })?;
+    checked_count(table.row_estimate())?;
     let (mut flows, mut assumed) = (Vec::new(), Notes::default());
     table.rows(2, notes, |row| push(&mut flows, flow(row, &mut assumed)?))?;
     notes.prepend(assumed);

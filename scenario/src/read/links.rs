@@ -1,7 +1,7 @@
 //! Links from CSV: `from,to,rate,delay,buffer[,cost]`.
 
 use super::{
-    build::{Builder, Stated},
+    build::{self, Builder, Stated},
     notes::Notes,
     table::{self, Column, Table},
 };
@@ -50,6 +50,7 @@ pub(super) fn read(text: &str, network: &mut Builder<'_>) -> Result<(), Error> {
     let table = table(text).ok_or_else(|| {
         Error::new("no header names the links' ends; expected `from,to,rate,delay,buffer`")
     })?;
+    build::check_links(table.row_estimate())?;
     let mut notes = Notes::default();
     table.rows(2, &mut notes, |row| {
         let ends = [network.mention(row.name(FROM)?)?, network.mention(row.name(TO)?)?];

@@ -6,9 +6,20 @@
 mod build;
 mod distribution;
 mod flows;
+mod format;
+mod graph;
+mod hpcc;
+mod lines;
 mod links;
 mod notes;
+mod pairs;
+mod rocketfuel;
+mod shape;
+mod sndlib;
+mod synthetic;
 mod table;
+#[cfg(test)]
+mod tests;
 mod wires;
 
 use std::path::Path;
@@ -53,21 +64,58 @@ pub(crate) struct Network {
 pub(crate) fn topology(path: &Path, options: &Options) -> Result<Network, Error> {
     let mut notes = Vec::new();
     let text = text::read_noting(path, options.encoding.as_deref(), &mut notes)?;
-    let mut builder = Builder::new(options);
-    let network = links::read(&text, &mut builder).and_then(|()| builder.finish());
-    let mut network = network.map_err(|error| error.in_file(path))?;
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    let mut network = topology_in(&text, &file_name, options).map_err(|it| it.in_file(path))?;
     network.notes.splice(..0, notes);
     Ok(network)
 }
 
+fn topology_in(text: &str, file_name: &str, options: &Options) -> Result<Network, Error> {
+    let mut network = Builder::new(options);
+    let read = format::topology(text, options.format.as_deref(), file_name, &mut network.notes)?;
+    read(text, &mut network)?;
+    network.finish()
+}
+
 /// Reads the flow list at `path`.
 pub(crate) fn flows(path: &Path, options: &Options) -> Result<Vec<FlowRow>, Error> {
-    let text = text::read(path, options.encoding.as_deref())?;
-    flows::read(&text, &mut Notes::default()).map_err(|error| error.in_file(path))
+    flows_noting(path, options, &mut Vec::new())
+}
+
+/// Reads the flow list at `path`, and adds what was assumed or skipped to `notes`.
+pub(crate) fn flows_noting(
+    path: &Path,
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Vec<FlowRow>, Error> {
+    noting(path, options, notes, |text, notes| flows_in(text, options, notes))
+}
+
+fn flows_in(text: &str, options: &Options, notes: &mut Notes) -> Result<Vec<FlowRow>, Error> {
+    format::flow_list(text, options.format.as_deref())?(text, notes)
 }
 
 /// Reads the flow-size distribution at `path`.
 pub(crate) fn distribution(path: &Path, options: &Options) -> Result<Distribution, Error> {
-    let text = text::read(path, options.encoding.as_deref())?;
-    distribution::read(&text, &mut Notes::default()).map_err(|error| error.in_file(path))
+    noting(path, options, &mut Vec::new(), distribution::read)
+}
+
+fn noting<T>(
+    path: &Path,
+    options: &Options,
+    notes: &mut Vec<String>,
+    read: impl FnOnce(&str, &mut Notes) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let text = text::read_noting(path, options.encoding.as_deref(), notes)?;
+    let mut found = Notes::default();
+    let value = read(&text, &mut found).map_err(|error| error.in_file(path))?;
+    notes.extend(found.into_lines());
+    Ok(value)
+}
+
+fn check_limit(count: usize, limit: usize, what: &str) -> Result<(), Error> {
+    if count > limit {
+        return Err(Error::new(format!("the file has more than the limit of {limit} {what}")));
+    }
+    Ok(())
 }

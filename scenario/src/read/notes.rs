@@ -27,7 +27,10 @@ impl Notes {
         let entry = self.entry(what);
         entry.count += 1;
         if entry.examples.len() < EXAMPLES {
-            entry.examples.push(example());
+            let example = example();
+            if !entry.examples.contains(&example) {
+                entry.examples.push(example);
+            }
         }
     }
 
@@ -52,7 +55,9 @@ impl Notes {
     pub(super) fn into_lines(self) -> impl Iterator<Item = String> {
         self.entries.into_iter().map(|Entry { what, count, examples }| match count {
             0 => what,
-            1..=EXAMPLES => format!("{what}: {count} ({})", examples.join(", ")),
+            _ if count == EXAMPLES || examples.len() < EXAMPLES => {
+                format!("{what}: {count} ({})", examples.join(", "))
+            }
             _ => format!("{what}: {count} ({}, …)", examples.join(", ")),
         })
     }

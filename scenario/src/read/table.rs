@@ -1,7 +1,7 @@
 //! CSV as people save it: any common delimiter, a title above the header, units in the header,
 //! decimal commas, comments and empty rows.
 
-use super::notes::Notes;
+use super::{lines, notes::Notes};
 use crate::{
     Error,
     text::quoted,
@@ -164,6 +164,22 @@ fn first_lines(text: &str) -> impl Iterator<Item = (usize, usize, &str)> {
     filled.take(MAX_TITLE_LINES).filter(|(.., line)| line.len() <= MAX_WIDTH)
 }
 
+/// Whether `cells` name the first two of `columns`, and are neither a link nor a title.
+fn is_header(cells: &[String], delimiter: u8, columns: &[Column]) -> bool {
+    let named = |column: &Column| cells.iter().find(|cell| unit_in(cell, column).is_some());
+    let (Some(first), Some(second)) = (named(&columns[0]), named(&columns[1])) else {
+        return false;
+    };
+    // `a,b` and `src,dst,10Mbps` are links, unless some other column is named beside them.
+    let may_be_data = first.len() + second.len() == 2
+        || cells.iter().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
+    // "Links from A to B" is a title.
+    let is_known =
+        |cell: &String| cell == "#" || columns.iter().any(|c| unit_in(cell, c).is_some());
+    (!may_be_data || columns[2..].iter().any(|column| named(column).is_some()))
+        && (delimiter != b' ' || cells.iter().all(is_known))
+}
+
 /// A table whose columns are known. Columns are referred to by their place in `columns`.
 pub(super) struct Table<'a> {
     columns: &'static [Column],
@@ -182,19 +198,10 @@ impl<'a> Table<'a> {
         let mut title_lines = Vec::new();
         let mut in_comment = None;
         for (number, offset, line) in first_lines(text) {
-            let names_both = |header: &[String]| {
-                let named = |&column| header.iter().any(|cell| unit_in(cell, column).is_some());
-                columns[..2].iter().all(named)
-            };
-            // A sentence such as "links from A to B" is a title, not a header.
-            let is_prose = |header: &[String]| {
-                let known = |cell: &String| columns.iter().any(|c| unit_in(cell, c).is_some());
-                !header.iter().filter(|cell| *cell != "#").all(known)
-            };
             let candidates = DELIMITERS.into_iter().filter(|&mark| line.contains(char::from(mark)));
             let found = candidates
                 .map(|delimiter| (delimiter, split(line, delimiter)))
-                .find(|(mark, header)| names_both(header) && !(*mark == b' ' && is_prose(header)));
+                .find(|(mark, header)| is_header(header, *mark, columns));
             let is_comment = line.trim_start().starts_with('#');
             if let Some((delimiter, mut header)) = found {
                 header.retain(|cell| delimiter != b' ' || cell != "#");
@@ -235,6 +242,12 @@ impl<'a> Table<'a> {
         let title_lines = Vec::new();
         let (header_line, body, body_line) = (None, text, 1);
         Some(Self { columns, header, header_line, title_lines, body, body_line, delimiter })
+    }
+
+    /// The lines that may hold a row, so that a table past a limit is refused before it is read.
+    pub(super) fn row_estimate(&self) -> usize {
+        let lines = lines::records(self.body);
+        lines.filter(|row| row.text.contains(char::is_alphanumeric)).count()
     }
 
     pub(super) fn has_header(&self) -> bool {

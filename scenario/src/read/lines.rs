@@ -1,0 +1,79 @@
+//! Files of records, one to a line, with fields parted by white space.
+
+use super::{build::MAX_NODES, notes::Notes};
+use crate::{Error, text::quoted, units::Quantity};
+
+/// A line that is neither empty nor a `#` comment.
+#[derive(Clone, Copy)]
+pub(super) struct Record<'a> {
+    pub line: usize,
+    pub text: &'a str,
+}
+
+pub(super) fn records(text: &str) -> impl Iterator<Item = Record<'_>> + Clone {
+    let lines = text.lines().zip(1..).map(|(text, line)| Record { line, text: text.trim() });
+    lines.filter(|record| !record.text.is_empty() && !record.text.starts_with('#'))
+}
+
+/// Gives `each` the next `count` records, which a header has declared as `what`.
+pub(super) fn declared<'a>(
+    records: &mut impl Iterator<Item = Record<'a>>,
+    count: usize,
+    what: &str,
+    mut each: impl FnMut(&[&'a str]) -> Result<(), Error>,
+) -> Result<(), Error> {
+    for found in 0..count {
+        records.next().ok_or_else(|| cut_short(count, found, what))?.read(&mut each)?;
+    }
+    Ok(())
+}
+
+pub(super) fn cut_short(declared: usize, found: usize, what: &str) -> Error {
+    Error::new(format!("the header declares {declared} {what}, but the file has {found}"))
+}
+
+/// Notes the records that follow all those that the header has declared.
+pub(super) fn skip_rest<'a>(rest: impl Iterator<Item = Record<'a>>, what: &str, notes: &mut Notes) {
+    let what = format!("lines after the {what} that the header declares, which were skipped");
+    rest.for_each(|record| notes.count_line(&what, record.line));
+}
+
+impl<'a> Record<'a> {
+    /// The fields, or as many as any record can make use of and one more.
+    pub(super) fn fields(self) -> Vec<&'a str> {
+        self.text.split_whitespace().take(MAX_NODES + 1).collect()
+    }
+
+    /// What `read` makes of the fields; its error is given this line.
+    pub(super) fn read<T>(
+        self,
+        read: impl FnOnce(&[&'a str]) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        read(&self.fields()).map_err(|error| error.at_line(self.line))
+    }
+}
+
+/// The error for `fields` that are not of the form `wanted`.
+pub(super) fn expected(wanted: &str, fields: &[&str]) -> Error {
+    let found = quoted(&fields[..fields.len().min(30)].join(" "));
+    Error::new(format!("expected `{wanted}`, found {found}"))
+}
+
+pub(super) fn is_count(field: &str) -> bool {
+    !field.is_empty() && field.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+pub(super) fn count(field: &str) -> Result<usize, Error> {
+    field.parse().map_err(|_| Error::new(format!("{} is not a count", quoted(field))))
+}
+
+/// The field called `key`, taken to be in `unit` if it has none.
+pub(super) fn value<'a, T>(
+    key: &str,
+    field: &'a str,
+    unit: &'a str,
+    convert: impl FnOnce(Quantity<'a>) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let value = Quantity::parse(field).and_then(|value| convert(value.or_unit(unit)));
+    value.map_err(|error| error.for_key(key))
+}
