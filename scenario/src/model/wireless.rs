@@ -135,9 +135,9 @@ impl Default for Radio {
         Self {
             // 40 mW.
             power_dbm: 16.0206,
-            // IEEE 802.11-2016 §17.3.10.6.
+            // Where IEEE 802.11-2016 §17.3.10.6 has the medium busy for a frame.
             sensitivity_dbm: -82.0,
-            carrier_sense_dbm: -62.0,
+            carrier_sense_dbm: -82.0,
             noise_figure_db: 7.0,
             capture_db: Some(10.0),
             loss: 0.0,

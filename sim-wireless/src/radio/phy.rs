@@ -1,0 +1,116 @@
+//! The constants and frame durations of IEEE 802.11-2016 clauses 16 (b), 17 (a) and 18 (g).
+
+use rtikit::Span;
+use scenario::{Rate, Standard};
+
+use super::errors::ErrorCurve;
+
+/// The intervals and contention windows of one physical layer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timing {
+    pub(crate) slot: Span,
+    pub(crate) sifs: Span,
+    /// How long a frame has been on the air before others notice it (aCCATime).
+    pub(crate) detection: Span,
+    /// The preamble and PHY header.
+    pub(crate) preamble: Span,
+    pub(crate) least_window: u32,
+}
+
+impl Timing {
+    pub(crate) const GREATEST_WINDOW: u32 = 1023;
+
+    pub(crate) fn of(standard: Standard) -> Self {
+        let ([slot, sifs, detection, preamble], least_window) = match standard {
+            Standard::A => ([9, 16, 4, 20].map(Span::from_us), 15),
+            Standard::B => ([20, 10, 15, 192].map(Span::from_us), 31),
+            Standard::G => ([9, 10, 4, 20].map(Span::from_us), 15),
+        };
+        Self { slot, sifs, detection, preamble, least_window }
+    }
+
+    pub(crate) fn difs(&self) -> Span {
+        self.sifs + self.slot * 2
+    }
+
+    /// How long after its frame a sender gives up on the start of an ACK or CTS (§10.3.2.9).
+    pub(crate) fn response_timeout(&self) -> Span {
+        self.sifs + self.slot + self.preamble
+    }
+}
+
+/// The centre of the first channel, in hertz.
+pub(super) fn frequency(standard: Standard) -> f64 {
+    if standard == Standard::A { 5.18e9 } else { 2.412e9 }
+}
+
+/// Thermal noise in one channel at 290 K, in milliwatts.
+pub(super) fn thermal_noise(standard: Standard) -> f64 {
+    const BOLTZMANN: f64 = 1.380_649e-23;
+    1e3 * BOLTZMANN * 290.0 * if standard == Standard::B { 22e6 } else { 20e6 }
+}
+
+/// One rate of one physical layer.
+#[derive(Clone, Debug)]
+pub(crate) struct Mode {
+    standard: Standard,
+    /// Every rate is a whole number of bits in 4 µs, an OFDM symbol.
+    bits_in_4us: u32,
+    pub(super) errors: ErrorCurve,
+}
+
+impl Mode {
+    /// `rate` is one of the standard's.
+    pub(crate) fn new(standard: Standard, rate: Rate) -> Self {
+        Self { standard, bits_in_4us: (rate.0 / 250_000) as u32, errors: ErrorCurve::new(rate) }
+    }
+
+    /// The mode of an ACK or CTS that answers a frame sent at `rate`: the fastest mandatory one
+    /// that is no faster (§10.7.6.5).
+    pub(crate) fn answering(standard: Standard, rate: Rate) -> Self {
+        let mandatory = [24_000_000, 12_000_000, 6_000_000].map(Rate);
+        let slower = mandatory.into_iter().find(|&each| each <= rate && standard != Standard::B);
+        Self::new(standard, slower.unwrap_or(rate))
+    }
+
+    /// The time on the air of a MAC frame of `bytes`.
+    pub(crate) fn duration(&self, bytes: u32) -> Span {
+        // OFDM adds 16 service bits and 6 tail bits, and fills its last symbol (§17.4.3).
+        let ofdm = || 20 + 4 * (16 + 8 * bytes + 6).div_ceil(self.bits_in_4us);
+        Span::from_us(u64::from(match self.standard {
+            Standard::A => ofdm(),
+            Standard::B => 192 + (4 * 8 * bytes).div_ceil(self.bits_in_4us),
+            // The signal extension (§18.3.2.4).
+            Standard::G => ofdm() + 6,
+        }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_are_those_of_ns3() {
+        // From `WifiPhy::CalculateTxDuration`.
+        for (standard, kbps, bytes, us) in [
+            (Standard::A, 6_000, 14, 44),
+            (Standard::A, 24_000, 14, 28),
+            (Standard::A, 54_000, 1536, 248),
+            (Standard::G, 54_000, 1536, 254),
+            (Standard::B, 1_000, 14, 304),
+            (Standard::B, 5_500, 1023, 1680),
+            (Standard::B, 11_000, 1023, 936),
+            (Standard::B, 11_000, 1024, 937),
+        ] {
+            assert_eq!(Mode::new(standard, Rate(kbps * 1000)).duration(bytes), Span::from_us(us));
+        }
+    }
+
+    #[test]
+    fn answers_come_at_a_mandatory_rate() {
+        let answer = |&rate| Mode::answering(Standard::A, rate).bits_in_4us / 4;
+        let answers: Vec<_> = Standard::A.rates().iter().map(answer).collect();
+        assert_eq!(answers, [6, 6, 12, 12, 24, 24, 24, 24]);
+    }
+}

@@ -1,0 +1,116 @@
+//! The simulator as the runtime sees it.
+
+use std::sync::Arc;
+
+use backplane::{
+    format::{Codec, Item},
+    report::{Model, Report},
+};
+use kernel::{Digest, EntityId, Key};
+use rtikit::{Envelope, Fault, Moment, PartId, SimTime, Simulator, Turn};
+use scenario::{PartKind, Plan, Scenario};
+
+use crate::{agenda::Event, network::Network, packet, results};
+
+/// IP, the MAC and the radios of one wireless network.
+#[derive(Debug)]
+pub struct Wireless {
+    name: String,
+    network: Network,
+    digest: Digest,
+    events: u64,
+}
+
+impl Wireless {
+    /// What it registers with the backplane.
+    pub const ITEMS: &[Item] = packet::ITEMS;
+
+    /// The simulator for `part`, which the plan must give a wireless network.
+    pub fn new(
+        scenario: Arc<Scenario>,
+        plan: Arc<Plan>,
+        part: PartId,
+        codec: Codec,
+    ) -> Result<Self, Fault> {
+        let index = match plan.parts.get(usize::from(part)).map(|part| part.kind) {
+            Some(PartKind::Wireless(index)) if index < scenario.wireless.len() => index,
+            _ => return Err(Fault(format!("part {part} is not a wireless network"))),
+        };
+        Ok(Self {
+            name: scenario.wireless[index].name.clone(),
+            network: Network::new(&scenario, index, plan, codec),
+            digest: Digest::default(),
+            events: 0,
+        })
+    }
+
+    fn summary(&self, event: Event) -> u64 {
+        match event {
+            Event::FromAbove(_, packet) | Event::FromWire(packet) => {
+                self.network.pool[packet].summary()
+            }
+            Event::Mac(at, _) | Event::Aodv(at, _) | Event::Announce(at, _) => at.into(),
+        }
+    }
+}
+
+impl Simulator for Wireless {
+    fn next_moment(&mut self) -> Moment {
+        self.network.agenda.queue.next_moment().min(Moment::at(self.network.mac.next_turn().0))
+    }
+
+    fn advance(&mut self, turn: &mut Turn) -> Result<(), Fault> {
+        for _ in 0..Turn::EVENTS {
+            let Network { agenda, mac, .. } = &mut self.network;
+            let (time, station) = mac.next_turn();
+            let access = Moment::at(time);
+            // A back-off ends after all else of its moment, so that a frame that ends just then
+            // does not overlap the one that begins.
+            let bound = turn.bound().min(Moment::new(time, 1));
+            if let Some((key, event)) = agenda.queue.pop_before(bound) {
+                agenda.now = key.moment();
+                self.digest.absorb(key, self.summary(event));
+                self.network.handle(event, turn);
+            } else if access < turn.bound() {
+                agenda.now = access;
+                self.digest.absorb(Key::first_of(access), station.into());
+                mac.attempt(station, agenda);
+            } else {
+                break;
+            }
+            self.events += 1;
+        }
+        Ok(())
+    }
+
+    fn import(&mut self, envelope: Envelope, body: &[u8]) -> Result<(), Fault> {
+        let (network, name) = (&mut self.network, &self.name);
+        let target = EntityId::from_raw(envelope.target);
+        let known = target.raw() == envelope.target && !target.is_upper();
+        let station = network.station(target.node()).filter(|_| known).ok_or_else(|| {
+            let entity = envelope.target;
+            Fault(format!("a packet is for entity {entity}, which is not the lower half of a station of `{name}`"))
+        })?;
+        let packet = network.pool.import(&network.codec, body)?;
+        let event = match envelope.link {
+            Envelope::NO_LINK => Event::FromAbove(station, packet),
+            link if station == 0 && network.gateway.as_ref().is_some_and(|it| it.link == link) => {
+                Event::FromWire(packet)
+            }
+            link => {
+                return Err(Fault(format!(
+                    "a packet reaches `{name}.{station}` over link {link}, which does not end there"
+                )));
+            }
+        };
+        network.agenda.queue.push(envelope.into(), event);
+        Ok(())
+    }
+}
+
+impl Model for Wireless {
+    fn finish(self: Box<Self>, end: SimTime) -> Report {
+        let digest = self.digest.finish(EntityId::lower(self.network.first));
+        Report { digest, events: self.events, ..results::report(self.network, &self.name, end) }
+    }
+}
