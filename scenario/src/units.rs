@@ -45,11 +45,12 @@ pub(crate) enum Mark {
 }
 
 impl Mark {
-    /// The decimal mark that `text` proves, if it starts with a number that proves one.
+    /// The decimal mark that the number at the start of `text` proves; `None` if it has no mark.
     pub(crate) fn shown_by(text: &str) -> Option<Self> {
         let digits = split_number(text.trim()).0;
         let last = digits.rfind(['.', ','])?;
-        let is_decimal = decimal_mark(digits, Self::Unknown).ok()?.is_some();
+        let Ok(at) = decimal_mark(digits, Self::Unknown) else { return Some(Self::Unknown) };
+        let is_decimal = at.is_some();
         Some(if digits[last..].starts_with('.') == is_decimal { Self::Point } else { Self::Comma })
     }
 }
@@ -213,6 +214,11 @@ impl<'a> Quantity<'a> {
 
     fn whole(self, what: &str) -> Result<u64, Error> {
         match self.times(1)? {
+            // Nobody writes a count to three decimals.
+            _ if self.exponent == -3 && Mark::shown_by(self.text) == Some(Mark::Unknown) => {
+                Err(self
+                    .fault(&format!("is ambiguous: write the number of {what} in digits alone")))
+            }
             (value, true) => Ok(value),
             _ => Err(self.fault(&format!("is not a whole number of {what}"))),
         }
@@ -431,6 +437,7 @@ mod tests {
             (cause(rate("1e999bps")), "too large"),
             (cause(size("500kb")), "ambiguous"),
             (cause(size("1.5")), "whole number"),
+            (cause(size("113.000")), "digits alone"),
             (cause(buffer("100")), "`100p`"),
             (cause(probability("5")), "0 to 1"),
             (cause(probability("NaN")), "not a number"),
@@ -449,7 +456,7 @@ mod tests {
         assert_eq!(read("1.234,5", Mark::Unknown), Some(1234.5));
         assert_eq!(Mark::shown_by("0,125 ms"), Some(Mark::Comma));
         assert_eq!(Mark::shown_by("1,000,000"), Some(Mark::Point));
-        assert_eq!(Mark::shown_by("1,000"), None);
+        assert_eq!(Mark::shown_by("1,000"), Some(Mark::Unknown));
     }
 
     proptest! {

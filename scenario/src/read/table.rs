@@ -12,7 +12,9 @@ use crate::{
 const DELIMITERS: [u8; 5] = *b",;\t| ";
 /// How far down the header may be, not counting empty lines.
 const MAX_TITLE_LINES: usize = 200;
-/// The most bytes in a header, and the most cells in a row.
+/// The most bytes in a header.
+const MAX_HEADER: usize = 1 << 14;
+/// The most cells in a row.
 const MAX_WIDTH: usize = 1 << 16;
 
 /// The headers that mean one column, as [`key`] gives them; the first is its proper name.
@@ -58,7 +60,7 @@ pub(super) fn key(header: &str) -> String {
 
 /// The unit with which `header` names `column`, empty if it has none: `delay`, `Delay (ms)`,
 /// `delay [ms]`, `delay_ms`, `delay in ms`, `delayMs`.
-pub(super) fn unit_in<'h>(header: &'h str, column: Column) -> Option<&'h str> {
+pub(super) fn unit_in(header: &str, column: Column) -> Option<&str> {
     let names = |name: &str| column.contains(&key(name).as_str());
     if header.len() > 64 {
         return None;
@@ -146,6 +148,10 @@ fn records(
 }
 
 fn split(line: &str, delimiter: u8) -> Vec<String> {
+    // Setting up a parser costs more than all else in recognizing a small file.
+    if delimiter != b' ' && !line.contains('"') {
+        return line.split(char::from(delimiter)).map(|cell| clean(cell).to_owned()).collect();
+    }
     let mut cells = Vec::new();
     let kept = records(line, delimiter, |_, record| {
         cells = record.iter().map(|&cell| cell.to_owned()).collect();
@@ -161,7 +167,7 @@ fn first_lines(text: &str) -> impl Iterator<Item = (usize, usize, &str)> {
         Some((number, *offset - line.len(), line))
     });
     let filled = lines.filter(|(.., line)| !line.trim().is_empty());
-    filled.take(MAX_TITLE_LINES).filter(|(.., line)| line.len() <= MAX_WIDTH)
+    filled.take(MAX_TITLE_LINES).filter(|(.., line)| line.len() <= MAX_HEADER)
 }
 
 /// Whether `cells` name the first two of `columns`, and are neither a link nor a title.
@@ -289,25 +295,40 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// The decimal mark that the numbers at `places` prove.
-    fn mark(&self, places: &[Option<(usize, &str)>]) -> Mark {
-        let (mut points, mut commas) = (false, false);
-        let separated = self.delimiter == b',' && !self.body.contains('"');
-        if !separated {
-            // A fault in a row is reported by the pass that reads the rows.
-            let _ = records(self.body, self.delimiter, |_, cells| {
-                let numbers = places.iter().flatten().filter_map(|&(place, _)| cells.get(place));
-                for mark in numbers.filter_map(|cell| Mark::shown_by(cell)) {
-                    *(if mark == Mark::Point { &mut points } else { &mut commas }) = true;
-                }
-                Ok(())
-            });
+    /// The decimal mark of the numbers at `places`.
+    fn mark(&self, places: &[Option<(usize, &str)>], notes: &mut Notes) -> Mark {
+        if self.delimiter == b',' && !self.body.contains('"') {
+            return Mark::Usual;
         }
-        match (points, commas) {
-            (true, false) => Mark::Point,
-            (false, true) => Mark::Comma,
-            (false, false) if self.delimiter != b';' => Mark::Usual,
-            _ => Mark::Unknown,
+        let (mut proved, mut likely) = (None, None);
+        let add = |all: &mut Option<Mark>, one| {
+            *all = Some(if all.is_none_or(|all| all == one) { one } else { Mark::Unknown });
+        };
+        // A fault in a row is reported by the pass that reads the rows.
+        let _ = records(self.body, self.delimiter, |_, cells| {
+            let filled = places.iter().flatten().filter_map(|&(place, _)| cells.get(place));
+            for cell in filled.filter(|_| !cells[0].starts_with('#')) {
+                match Mark::shown_by(cell) {
+                    None => {}
+                    // Semicolons part cells where commas are decimal marks. There a spreadsheet
+                    // groups thousands with points, but not in a cell that has a unit.
+                    Some(Mark::Unknown) if cell.contains(',') => add(&mut likely, Mark::Comma),
+                    Some(Mark::Unknown) if cell.ends_with(char::is_alphabetic) => {
+                        add(&mut likely, Mark::Point);
+                    }
+                    Some(Mark::Unknown) => add(&mut likely, Mark::Unknown),
+                    Some(mark) => add(&mut proved, mark),
+                }
+            }
+            Ok(())
+        });
+        match (proved, likely.filter(|_| self.delimiter == b';')) {
+            (None, Some(mark @ (Mark::Point | Mark::Comma))) => {
+                let sign = if mark == Mark::Point { '.' } else { ',' };
+                notes.say(&format!("`{sign}` was read as a decimal mark: 1{sign}500 is 1.5"));
+                mark
+            }
+            (proved, likely) => proved.or(likely).unwrap_or(Mark::Usual),
         }
     }
 
@@ -326,7 +347,7 @@ impl<'a> Table<'a> {
             notes.count_line("lines above the header, which were skipped", line);
         }
         let layout = self.layout(notes)?;
-        let mark = self.mark(&layout[names..]);
+        let mark = self.mark(&layout[names..], notes);
         let width = self.header.len();
         let mut give = |line, cells: &[&str]| {
             let repeats_header = self.header_line.is_some()
