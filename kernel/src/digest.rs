@@ -3,6 +3,8 @@
 use crate::{EntityId, Key, mix};
 
 const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
+const INVERSE: u64 = 0xF1DE_83E1_9937_733D;
+const _: () = assert!(MULTIPLIER.wrapping_mul(INVERSE) == 1);
 
 /// A running hash of the events that one entity has handled, in their order.
 ///
@@ -18,6 +20,12 @@ impl Digest {
     pub fn absorb(&mut self, key: Key, content: u64) {
         // The step is a bijection of the state, so that a rollback can run it backwards.
         self.0 = (self.0 ^ Self::word(key, content)).wrapping_mul(MULTIPLIER).rotate_left(29);
+    }
+
+    /// The inverse of [`absorb`](Self::absorb), for the last event that was folded in.
+    #[inline]
+    pub fn retract(&mut self, key: Key, content: u64) {
+        self.0 = self.0.rotate_right(29).wrapping_mul(INVERSE) ^ Self::word(key, content);
     }
 
     /// This entity's term of the run's digest: zero if it handled nothing, so that idle entities

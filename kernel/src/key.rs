@@ -160,4 +160,10 @@ impl Sender {
         self.count = self.count.wrapping_add(1);
         key
     }
+
+    /// Takes back the last `events` keys.
+    #[inline]
+    pub fn rewind(&mut self, events: u32) {
+        self.count = self.count.wrapping_sub(events);
+    }
 }

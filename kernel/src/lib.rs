@@ -25,11 +25,13 @@
 #![forbid(unsafe_code)]
 
 mod digest;
+mod history;
 mod key;
 mod queue;
 mod random;
 
 pub use digest::Digest;
+pub use history::{History, Rewind};
 pub use key::{EntityId, Key, Sender};
 pub use queue::Queue;
 pub use random::{Stream, mix};

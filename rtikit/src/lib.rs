@@ -8,6 +8,7 @@
 //! - The upper half of a split stack is a *slave*. It takes turns with its master's parts in the
 //!   same way, through shared memory, and the master stands for it in time management.
 //! - Other federates run side by side, as far as the chosen [`Algorithm`] shows to be safe.
+//!   With [`Algorithm::Optimistic`], a [`Reversible`] part runs further, and undoes what it must.
 //!
 //! The crate knows nothing of networks. Its only `unsafe` code maps memory, which it then touches
 //! through atomics alone: a peer that writes nonsense causes a [`RunError`] and nothing worse.
@@ -55,6 +56,7 @@ mod error;
 mod layout;
 mod link;
 mod monitor;
+mod optimism;
 mod runtime;
 mod shm;
 mod simulator;
@@ -67,6 +69,7 @@ pub use error::RunError;
 pub use layout::{Channel, Layout};
 pub use link::{Route, Transport};
 pub use monitor::Monitor;
+pub use optimism::{Reversible, Speculation};
 pub use runtime::{Runtime, Stats};
 pub use shm::{Doorbell, Mailbox};
 pub use simulator::{Envelope, Fault, MAX_MESSAGE, PartId, Simulator, Turn};

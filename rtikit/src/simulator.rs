@@ -1,6 +1,6 @@
 //! What the runtime asks of a simulator, and what it gives one.
 
-use crate::{Moment, Span};
+use crate::{Moment, Reversible, Span};
 
 /// A simulator instance's number in its run. A federate hosts one or more such parts.
 pub type PartId = u16;
@@ -45,6 +45,11 @@ pub trait Simulator {
     /// Queues a message from another part. Messages come in no particular order, but never for a
     /// moment that has been run. Both arguments are a peer's words, and may be nonsense.
     fn import(&mut self, envelope: Envelope, body: &[u8]) -> Result<(), Fault>;
+
+    /// Its side of Time Warp, if it can undo events.
+    fn reversible(&mut self) -> Option<&mut dyn Reversible> {
+        None
+    }
 }
 
 /// One spell of running: its bound, and the messages sent during it.

@@ -16,6 +16,8 @@ const TALLY: u8 = 3;
 const REPORT: u8 = 4;
 const NOTE: u8 = 5;
 const DONE: u8 = 6;
+const OPTIMISTIC: u8 = 7;
+const RETRACTION: u8 = 8;
 
 const MESSAGE_HEADER: usize = 32;
 /// A report on the most federates that a layout can have is longer than the longest message.
@@ -41,6 +43,10 @@ pub(crate) enum Frame<'a> {
     Note(Note),
     /// The last frame: the sender has run all its events before this end.
     Done(SimTime),
+    /// The sender can roll back, and so takes messages that may be retracted.
+    Optimistic,
+    /// An anti-message.
+    Retraction(Envelope),
 }
 
 #[inline]
@@ -92,6 +98,11 @@ impl Frame<'_> {
             }
             Self::Note([a, b, c, d]) => put(out, [head(NOTE, 40, 0), *a, *b, *c, *d]),
             Self::Done(end) => put(out, [head(DONE, 16, 0), end.as_ps()]),
+            Self::Optimistic => put(out, [head(OPTIMISTIC, 16, 0), 0]),
+            Self::Retraction(Envelope { moment, sender, count, target, link }) => {
+                let head = head(RETRACTION, 32, step(moment));
+                put(out, [head, time(moment), join(*sender, *count), join(*target, *link)]);
+            }
         }
     }
 
@@ -103,7 +114,8 @@ impl Frame<'_> {
         let (kind, length, extra) = (head as u8, (head as u32 >> 8) as usize, head >> 32);
         let fits = match kind {
             MESSAGE.. => (MESSAGE_HEADER..=MESSAGE_HEADER + MAX_MESSAGE).contains(&length),
-            PROMISE | COLOUR | DONE => length == 16,
+            PROMISE | COLOUR | DONE | OPTIMISTIC => length == 16,
+            RETRACTION => length == 32,
             TALLY | NOTE => length == 40,
             REPORT => (16..=MAX_FRAME).contains(&length) && length.is_multiple_of(16),
             _ => return Err(Corrupt("it sent a frame of an unknown kind")),
@@ -114,17 +126,18 @@ impl Frame<'_> {
         let Some(padded) = bytes.get(..length.next_multiple_of(8)) else { return Ok(None) };
         let (words, _) = padded.as_chunks::<8>();
         let word = |index: usize| u64::from_le_bytes(words[index]);
+        let envelope = |step| Envelope {
+            moment: moment(word(1), step),
+            sender: word(2) as u32,
+            count: (word(2) >> 32) as u32,
+            target: word(3) as u32,
+            link: (word(3) >> 32) as u32,
+        };
         let frame = match kind {
             MESSAGE.. => Frame::Message(Message {
                 from: extra as PartId,
                 to: (extra >> 16) as PartId,
-                envelope: Envelope {
-                    moment: moment(word(1), u64::from(kind & !MESSAGE)),
-                    sender: word(2) as u32,
-                    count: (word(2) >> 32) as u32,
-                    target: word(3) as u32,
-                    link: (word(3) >> 32) as u32,
-                },
+                envelope: envelope(u64::from(kind & !MESSAGE)),
                 body: &padded[MESSAGE_HEADER..length],
             }),
             PROMISE => Frame::Signal(Signal::Promise(moment(word(1), extra))),
@@ -143,6 +156,8 @@ impl Frame<'_> {
                     .collect(),
             }),
             NOTE => Frame::Note([word(1), word(2), word(3), word(4)]),
+            OPTIMISTIC => Frame::Optimistic,
+            RETRACTION => Frame::Retraction(envelope(extra)),
             _ => Frame::Done(SimTime::from_ps(word(1))),
         };
         Ok(Some((frame, padded.len())))
@@ -172,6 +187,8 @@ mod tests {
                 Frame::Signal(Signal::Report { next: late, sent: vec![(d.into(), early); 2] }),
                 Frame::Note([a, b, !a, !b]),
                 Frame::Done(early.time()),
+                Frame::Optimistic,
+                Frame::Retraction(envelope),
             ] {
                 let mut bytes = Vec::new();
                 frame.write(&mut bytes);
@@ -182,7 +199,7 @@ mod tests {
 
         #[test]
         fn nonsense_is_refused_or_read_within_its_bounds(
-            kind in prop_oneof![0..8u8, any::<u8>()],
+            kind in prop_oneof![0..10u8, any::<u8>()],
             length in 0..80usize,
             rest in proptest::collection::vec(any::<u8>(), 0..80),
         ) {

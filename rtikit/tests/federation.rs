@@ -1,5 +1,6 @@
 //! Whole federations on real mailboxes, against one plain event queue.
 
+mod optimistic;
 mod support;
 
 use std::io::{BufRead, BufReader, Write};

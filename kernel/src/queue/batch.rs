@@ -62,6 +62,16 @@ impl<B: Default> Batch<B> {
         self.take_if(|key| key < bound)
     }
 
+    /// Says whether the event was here.
+    pub(super) fn remove(&mut self, key: Key) -> bool {
+        let key_at = |&word: &u64| {
+            let (chunk, place) = locate(word);
+            self.chunks[chunk].events[place].key
+        };
+        let found = self.order[self.taken..].binary_search_by_key(&key, key_at);
+        found.map(|distance| self.order.remove(self.taken + distance)).is_ok()
+    }
+
     pub(super) fn drain(&mut self) -> impl Iterator<Item = Event<B>> {
         std::iter::from_fn(|| self.take_if(|_| true).map(|(key, body)| Event { key, body }))
     }

@@ -1,6 +1,7 @@
 //! Unordered lists of events, in chunks that are reused while they are still in the cache.
 
 use super::Event;
+use crate::Key;
 
 pub(super) const CHUNK: usize = 16;
 
@@ -64,6 +65,32 @@ impl<B: Default> Bucket<B> {
         let used = (self.len - 1) % CHUNK + 1;
         self.len -= used;
         Some((chunk, used))
+    }
+
+    /// Puts the newest event in the place of the one with `key`. The search starts from the newest,
+    /// since what a rollback cancels was pushed lately.
+    pub(super) fn remove(&mut self, key: Key, pool: &mut Pool<B>) -> bool {
+        let Some(newest) = &mut self.newest else { return false };
+        let mut used = (self.len - 1) % CHUNK;
+        let mut last = std::mem::take(&mut newest.events[used]);
+        if used == 0 {
+            self.pop_chunk().into_iter().for_each(|(chunk, _)| pool.put(chunk));
+            used = CHUNK;
+        } else {
+            self.len -= 1;
+        }
+        let mut next = self.newest.as_deref_mut();
+        while let Some(chunk) = next.filter(|_| last.key != key) {
+            if let Some(found) = chunk.events[..used].iter_mut().find(|event| event.key == key) {
+                std::mem::swap(found, &mut last);
+            }
+            (next, used) = (chunk.older.as_deref_mut(), CHUNK);
+        }
+        let found = last.key == key;
+        if !found {
+            self.push(last, pool);
+        }
+        found
     }
 
     pub(super) fn events(&self) -> impl Iterator<Item = &Event<B>> {

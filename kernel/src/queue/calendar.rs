@@ -10,6 +10,7 @@ use super::{
     Event,
     bucket::{Bucket, Pool},
 };
+use crate::Key;
 
 const MONTH_BITS: u32 = 11;
 const NEAR: usize = 2 << MONTH_BITS;
@@ -98,6 +99,23 @@ impl<B: Default> Calendar<B> {
             &mut self.far[place]
         };
         bucket.push(event, pool);
+    }
+
+    /// Removes the event with `key`, whose time it accepts, if there is one.
+    pub(super) fn remove(&mut self, key: Key, pool: &mut Pool<B>) {
+        let day = self.day_of(key.time());
+        if day < self.horizon {
+            let place = day as usize % NEAR;
+            self.len -= usize::from(self.near[place].remove(key, pool));
+            self.occupied[place / 64] &= !(u64::from(self.near[place].len() == 0) << (place % 64));
+        } else {
+            let place = (day >> MONTH_BITS) as usize % FAR;
+            self.len -= usize::from(self.far[place].remove(key, pool));
+            if self.far_first[place] == key.moment() {
+                let moments = self.far[place].events().map(|event| event.key.moment());
+                self.far_first[place] = moments.min().unwrap_or(Moment::NEVER);
+            }
+        }
     }
 
     /// The first day of the near ring that holds events.

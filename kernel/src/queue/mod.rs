@@ -106,6 +106,30 @@ impl<B: Default> Queue<B> {
         self.late.push(event);
     }
 
+    /// Adds an event that was taken too early. Unlike a late push, it says nothing about the width.
+    pub(crate) fn put_back(&mut self, key: Key, body: B) {
+        if self.calendar.accepts(key.time()) {
+            self.push(key, body);
+        } else {
+            self.late.push(Event { key, body });
+        }
+    }
+
+    /// Removes the events with `keys`, which are in order, and says how many there were.
+    pub(crate) fn remove(&mut self, keys: &[Key]) -> usize {
+        let before = self.len();
+        let (past, future) =
+            keys.split_at(keys.partition_point(|k| !self.calendar.accepts(k.time())));
+        if past.iter().filter(|&&key| !self.batch.remove(key)).count() > 0 {
+            self.late.retain(|event| past.binary_search(&event.key).is_err());
+        }
+        for &key in future {
+            self.calendar.remove(key, &mut self.pool);
+            self.ahead.take_if(|ahead| *ahead == key.moment());
+        }
+        before - self.len()
+    }
+
     /// When the first event is due; [`Moment::NEVER`] if there is none.
     #[inline]
     pub fn next_moment(&mut self) -> Moment {

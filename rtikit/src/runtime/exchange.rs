@@ -35,7 +35,7 @@ impl Runtime {
     /// Only the start of the turn is known here. A later event's message that breaks the lookahead
     /// is caught by `deliver` if it is too late to be run in order, and does no harm if not.
     #[inline]
-    fn check(&self, running: Running, message: &Message<'_>) -> Result<(), RunError> {
+    pub(super) fn check(&self, running: Running, message: &Message<'_>) -> Result<(), RunError> {
         let Message { from, to, envelope, body } = *message;
         let (due, now) = (envelope.moment, running.first);
         let federate = || self.host_name(from);
@@ -117,6 +117,11 @@ impl Runtime {
                 self.links[link].note = Some(note);
                 Ok(())
             }
+            Frame::Optimistic => {
+                self.trust(link);
+                Ok(())
+            }
+            Frame::Retraction(envelope) => return self.retract(parts, link, envelope),
             Frame::Done(end) => {
                 self.links[link].done = Some(end);
                 Ok(())

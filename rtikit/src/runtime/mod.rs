@@ -3,12 +3,14 @@
 mod exchange;
 mod members;
 mod split;
+mod warp;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use self::members::Members;
 use self::split::Half;
+use self::warp::Warp;
 use crate::link::Link;
 use crate::shm::Corrupt;
 use crate::sync::{Graph, Signals, Synchronizer};
@@ -27,6 +29,12 @@ pub struct Stats {
     pub messages: u64,
     /// Turns that its parts took.
     pub turns: u64,
+    /// Events that were run optimistically and then undone.
+    pub rolled_back: u64,
+    /// Messages that it took back.
+    pub anti_messages: u64,
+    /// The most events that it could have undone at one time.
+    pub most_uncommitted: u64,
     /// Time spent waiting for other federates.
     pub wait: Duration,
     /// That time, by the federate that was waited for.
@@ -79,6 +87,8 @@ pub struct Runtime {
     link_to: Vec<usize>,
     sync: Box<dyn Synchronizer>,
     signals: Signals,
+    /// Present if this federate is optimistic.
+    warp: Option<Box<Warp>>,
     waiter: Waiter,
     turn: Turn,
     running: Option<Running>,
@@ -144,6 +154,7 @@ impl Runtime {
             link_to,
             sync: layout.sync.start(&Graph::new(&layout), me),
             signals: Signals::new(),
+            warp: None,
             waiter: Waiter::new(mailbox.doorbell(), federates, neighbours, naps),
             turn,
             running: None,
@@ -159,6 +170,7 @@ impl Runtime {
 
     /// Runs `parts` to the end.
     pub fn run(&mut self, parts: &mut [&mut dyn Simulator]) -> Result<Stats, RunError> {
+        self.prepare_warp(parts);
         while let Some(part) = self.next_turn(parts)? {
             parts[part].advance(&mut self.turn).map_err(|fault| RunError::Fault {
                 federate: self.layout.names[self.me].clone(),
@@ -210,6 +222,9 @@ impl Runtime {
         };
         let next = parts[running.member].next_moment();
         self.conclude(Running { bound: running.bound.min(self.turn.bound()), ..running }, next)?;
+        if self.warp.is_some() {
+            self.send_retractions(parts);
+        }
         if self.turn.sent().next().is_some() {
             let from = self.members.list[running.member].part;
             let turn = std::mem::take(&mut self.turn);
@@ -245,12 +260,18 @@ impl Runtime {
             return self.close();
         }
         let (member, first) = self.members.earliest(parts);
-        self.sync.advance(first, self.end, &mut self.signals);
+        let clock = if self.warp.is_some() { self.commit(parts, first)? } else { first };
+        self.sync.advance(clock, self.end, &mut self.signals);
         self.send_signals();
         let limit = self.sync.bound().min(self.held.unwrap_or(self.end)).min(self.end);
         self.monitor.set_time(first.min(limit).time());
         if first >= limit {
-            if first < self.end || !self.sync.settled(self.end) {
+            if self.warp.is_some()
+                && let Some(step) = self.speculate(parts, first)?
+            {
+                return Ok(step);
+            }
+            if clock < self.end || !self.sync.settled(self.end) {
                 return Ok(Step::WaitFor(self.sync.awaited().unwrap_or(self.me)));
             }
             self.say_done(false);

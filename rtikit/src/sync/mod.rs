@@ -77,7 +77,9 @@ impl SyncSettings {
             _ if graph.neighbours(me).next().is_none() => {
                 Box::new(null::Null::new(graph, me, NullSettings::default()))
             }
-            Algorithm::Auto => Box::new(auto::Auto::new(graph, me, self.null)),
+            Algorithm::Auto | Algorithm::Optimistic => {
+                Box::new(auto::Auto::new(graph, me, self.null))
+            }
             Algorithm::Null => Box::new(null::Null::new(graph, me, self.null)),
             Algorithm::Reduction => Box::new(reduction::Reduction::new(graph, me)),
             Algorithm::Window => Box::new(window::Window::new(graph, me)),
@@ -91,7 +93,7 @@ impl Algorithm {
         let mut partners: Vec<usize> = graph.neighbours(me).collect();
         match self {
             Self::Null => {}
-            Self::Auto | Self::Reduction => {
+            Self::Auto | Self::Optimistic | Self::Reduction => {
                 partners.extend(reduction::butterfly(&graph.group(me), me).iter().map(|s| s.peer));
             }
             Self::Window => partners.extend(graph.group(me).into_iter().filter(|&f| f != me)),

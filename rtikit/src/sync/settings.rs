@@ -13,6 +13,8 @@ pub struct SyncSettings {
     pub algorithm: Algorithm,
     /// When null messages are sent, by [`Algorithm::Null`] and [`Algorithm::Auto`].
     pub null: NullSettings,
+    /// Whether simulators that can undo events test that on every one.
+    pub check_rollback: bool,
 }
 
 /// The algorithms of time management.
@@ -28,6 +30,8 @@ pub enum Algorithm {
     Reduction,
     /// A safe window for each federate from one exchange among all (ONSP).
     Window,
+    /// Time Warp in the federates that can roll back, over [`Algorithm::Auto`] in all.
+    Optimistic,
 }
 
 /// When a federate sends null messages.
@@ -68,7 +72,8 @@ impl Default for NullSettings {
 
 impl Algorithm {
     /// Every algorithm.
-    pub const ALL: [Self; 4] = [Self::Auto, Self::Null, Self::Reduction, Self::Window];
+    pub const ALL: [Self; 5] =
+        [Self::Auto, Self::Null, Self::Reduction, Self::Window, Self::Optimistic];
 
     /// What users call it.
     pub const fn name(self) -> &'static str {
@@ -77,6 +82,7 @@ impl Algorithm {
             Self::Null => "null",
             Self::Reduction => "reduction",
             Self::Window => "window",
+            Self::Optimistic => "optimistic",
         }
     }
 }

@@ -185,7 +185,7 @@ fn trial(
 
 fn null_with(pace: Pace, frequency: u32, suppress: bool) -> SyncSettings {
     let null = NullSettings { pace, frequency: frequency.try_into().unwrap(), suppress };
-    SyncSettings { algorithm: Algorithm::Null, null }
+    SyncSettings { null, ..Algorithm::Null.into() }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Toy simulators, and a federation of threads to run them.
 
+pub mod rash;
+
 use std::collections::{BTreeSet, VecDeque};
 use std::io;
 use std::sync::{Arc, Mutex};

@@ -1,0 +1,211 @@
+//! Time Warp (Jefferson, "Virtual Time"): running on where a conservative federate would wait.
+//!
+//! An optimistic federate runs what is safe as any other does, at no extra cost, and only then
+//! speculates. Time management is unchanged. An anti-message counts as a message that is due when
+//! its twin is, and a rollback for a straggler at *t* sends none due before *t* plus the lookahead.
+//! So every promise holds, the reduction's count of messages in transit makes it Mattern's
+//! algorithm for global virtual time, and the safe bound is also the horizon of fossil collection.
+//!
+//! A peer that has not said that it can roll back is sent only what can no longer be undone.
+
+use std::collections::BTreeMap;
+
+use super::{Running, Runtime, Step, reach};
+use crate::optimism::Throttle;
+use crate::shm::Corrupt;
+use crate::wire::{Frame, Message};
+use crate::{Algorithm, Envelope, Moment, PartId, Reversible, RunError, SimTime, Simulator};
+
+/// Events in one speculative turn: few, so that a straggler is soon noticed.
+const SPELL: u64 = 128;
+
+/// The state of an optimistic federate, which has one part and no slave.
+#[derive(Debug)]
+pub(super) struct Warp {
+    throttle: Throttle,
+    /// Per link: whether the peer takes anti-messages.
+    optimistic: Vec<bool>,
+    /// Messages for other peers, by the latest time that their cause can have, sender and count.
+    withheld: BTreeMap<(SimTime, u32, u32), (PartId, Envelope, Vec<u8>)>,
+    /// All before this has been committed.
+    horizon: Moment,
+}
+
+impl Runtime {
+    /// Makes this federate optimistic, if the run and its parts allow.
+    pub(super) fn prepare_warp(&mut self, parts: &mut [&mut dyn Simulator]) {
+        if self.layout.sync.check_rollback {
+            parts
+                .iter_mut()
+                .filter_map(|part| part.reversible())
+                .for_each(|it| it.check_rollback());
+        }
+        let alone = self.members.list.len() == 1 && self.master.is_none();
+        if self.layout.sync.algorithm == Algorithm::Optimistic
+            && alone
+            && matches!(parts, [_])
+            && parts[0].reversible().is_some()
+        {
+            self.links.iter_mut().for_each(|link| link.send(&Frame::Optimistic));
+            self.warp = Some(Box::new(Warp {
+                throttle: Throttle::default(),
+                optimistic: vec![false; self.links.len()],
+                withheld: BTreeMap::new(),
+                horizon: Moment::default(),
+            }));
+        }
+    }
+
+    /// The state, with the part that it is about.
+    fn warp<'a>(
+        &'a mut self,
+        parts: &'a mut [&mut dyn Simulator],
+    ) -> Option<(&'a mut Warp, &'a mut dyn Reversible)> {
+        Some((self.warp.as_deref_mut()?, parts.first_mut()?.reversible()?))
+    }
+
+    /// The end of what is both run and safe, if the first pending event is at `first`.
+    fn horizon(&self, first: Moment) -> Moment {
+        first.min(self.sync.bound()).min(self.held.unwrap_or(self.end)).min(self.end)
+    }
+
+    /// Where [`Warp::withheld`] would have a message.
+    fn place_of(&self, to: PartId, envelope: Envelope) -> (SimTime, u32, u32) {
+        let lookahead = self.members.list[0].lookahead_to(to).unwrap_or_default();
+        let cause = envelope.moment.time().as_ps().saturating_sub(lookahead.as_ps());
+        (SimTime::from_ps(cause), envelope.sender, envelope.count)
+    }
+
+    /// Commits what has become safe. Returns what time management must take for the first pending
+    /// event, which is earlier than `first` while a message is withheld.
+    pub(super) fn commit(
+        &mut self,
+        parts: &mut [&mut dyn Simulator],
+        first: Moment,
+    ) -> Result<Moment, RunError> {
+        self.send_retractions(parts);
+        let (horizon, monitor, revision) = (self.horizon(first), &self.monitor, self.revision);
+        let (Some(warp), Some(part)) = (&mut self.warp, parts[0].reversible()) else {
+            return Ok(first);
+        };
+        if horizon > warp.horizon && part.speculation().uncommitted > 0 {
+            // An interrupted run must not end before anything that is committed.
+            if !monitor.claim(reach(horizon), revision) {
+                return Ok(warp.clock(first));
+            }
+            part.commit(horizon);
+            monitor.release(reach(horizon));
+        }
+        warp.horizon = horizon;
+        let from = self.members.list[0].part;
+        while let Some(warp) = &mut self.warp {
+            let safe = warp.withheld.first_entry().filter(|it| it.key().0 < horizon.time());
+            let Some(safe) = safe else { return Ok(warp.clock(first)) };
+            let (to, envelope, body) = safe.remove();
+            let running = Running { member: 0, first: Moment::default(), bound: horizon };
+            self.dispatch(parts, running, Message { from, to, envelope, body: &body })?;
+        }
+        Ok(first)
+    }
+
+    /// The step of a federate with nothing safe to run, unless it has to wait.
+    pub(super) fn speculate(
+        &mut self,
+        parts: &mut [&mut dyn Simulator],
+        first: Moment,
+    ) -> Result<Option<Step>, RunError> {
+        let (horizon, bound) = (self.horizon(first), self.held.unwrap_or(self.end).min(self.end));
+        let Some((warp, part)) = self.warp(parts) else { return Ok(None) };
+        if horizon > warp.horizon {
+            return Ok(Some(Step::Again));
+        }
+        let events = warp.throttle.room(part.speculation()).min(SPELL);
+        if events == 0 || first >= bound || self.flush()?.is_some() {
+            return Ok(None);
+        }
+        let Some(part) = parts[0].reversible() else { return Ok(None) };
+        self.turn.restart(bound);
+        part.speculate(&mut self.turn, events as usize).map_err(|fault| RunError::Fault {
+            federate: self.layout.names[self.me].clone(),
+            at: first,
+            fault,
+        })?;
+        self.stats.turns += 1;
+        self.stats.most_uncommitted =
+            self.stats.most_uncommitted.max(part.speculation().uncommitted);
+        self.members.list[0].stale = true;
+        self.send_retractions(parts);
+
+        let (from, running) = (self.members.list[0].part, Running { member: 0, first, bound });
+        let turn = std::mem::take(&mut self.turn);
+        for (to, envelope, body) in turn.sent() {
+            let message = Message { from, to, envelope, body };
+            self.check(running, &message)?;
+            let (place, link) = (self.place_of(to, envelope), self.link_to[self.layout.host(to)]);
+            match &mut self.warp {
+                Some(warp) if warp.optimistic.get(link) != Some(&true) => {
+                    warp.withheld.insert(place, (to, envelope, body.to_vec()));
+                }
+                _ => self.dispatch(parts, running, message)?,
+            }
+        }
+        self.turn = turn;
+        Ok(Some(Step::Again))
+    }
+
+    /// Sends the anti-messages of the last rollbacks. They must go before any new message, which
+    /// may have the same key.
+    pub(super) fn send_retractions(&mut self, parts: &mut [&mut dyn Simulator]) {
+        let Some(part) = parts[0].reversible() else { return };
+        self.stats.rolled_back = part.speculation().rolled_back;
+        // The earliest first: the peer then rolls back once, and finds the others waiting.
+        part.retractions().sort_unstable_by_key(|(_, envelope)| envelope.moment);
+        for (to, envelope) in part.retractions().drain(..) {
+            let place = self.place_of(to, envelope);
+            let withheld = self.warp.as_mut().and_then(|warp| warp.withheld.remove(&place));
+            if withheld.is_none() && envelope.moment < self.end {
+                let peer = self.layout.host(to);
+                self.sync.sending(peer, envelope.moment, &mut self.signals);
+                self.send_signals();
+                self.links[self.link_to[peer]].send(&Frame::Retraction(envelope));
+                self.stats.anti_messages += 1;
+            }
+        }
+    }
+
+    /// Notes that the peer on `link` can roll back.
+    pub(super) fn trust(&mut self, link: usize) {
+        if let Some(warp) = &mut self.warp {
+            warp.optimistic[link] = true;
+        }
+    }
+
+    /// Takes an anti-message from the peer on `link`.
+    pub(super) fn retract(
+        &mut self,
+        parts: &mut [&mut dyn Simulator],
+        link: usize,
+        envelope: Envelope,
+    ) -> Result<(), RunError> {
+        let (peer, due, end) = (self.links[link].peer, envelope.moment, self.end);
+        let in_time = due >= self.sync.bound();
+        let Some((_, part)) = self.warp(parts).filter(|_| in_time) else {
+            return Err(self.blame(link, Corrupt("it took back a message that was final")));
+        };
+        let outcome = if due < end { part.retract(envelope) } else { Ok(()) };
+        self.sync.received(peer);
+        self.members.list[0].stale = true;
+        outcome.map_err(|fault| RunError::Refused {
+            federate: self.layout.names[self.me].clone(),
+            sender: self.layout.names[peer].clone(),
+            due,
+            fault,
+        })
+    }
+}
+
+impl Warp {
+    fn clock(&self, first: Moment) -> Moment {
+        self.withheld.first_key_value().map_or(first, |(place, _)| first.min(Moment::at(place.0)))
+    }
+}
