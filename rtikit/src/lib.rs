@@ -73,5 +73,5 @@ pub use optimism::{Reversible, Speculation};
 pub use runtime::{Runtime, Stats};
 pub use shm::{Doorbell, Mailbox};
 pub use simulator::{Envelope, Fault, MAX_MESSAGE, PartId, Simulator, Turn};
-pub use sync::{Algorithm, NullSettings, Pace, SyncSettings};
+pub use sync::{Algorithm, Medium, NullSettings, Pace, SyncSettings, overhead_index};
 pub use time::{Moment, SimTime, Span};

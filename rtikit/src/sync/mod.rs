@@ -5,6 +5,7 @@
 //! channels joins never wait for each other.
 
 mod auto;
+mod cost;
 mod graph;
 mod null;
 mod reduction;
@@ -13,6 +14,7 @@ mod settings;
 mod tests;
 mod window;
 
+pub use cost::{Medium, overhead_index};
 pub(crate) use graph::Graph;
 pub(crate) use reduction::Tally;
 pub use settings::{Algorithm, NullSettings, Pace, SyncSettings};
