@@ -41,6 +41,27 @@ impl Error {
         }
         self
     }
+
+    /// An error about the value of `key` in the scenario file, whose line the loader will find.
+    pub(crate) fn of(key: &str, cause: impl fmt::Display) -> Self {
+        Self::new(cause).for_key(key)
+    }
+
+    /// Puts the key inside `section`, unless the error has a file already.
+    pub(crate) fn within(mut self, section: impl fmt::Display) -> Self {
+        if self.file.is_none() {
+            self.key = Some(match self.key {
+                Some(key) => format!("{section}.{key}"),
+                None => section.to_string(),
+            });
+        }
+        self
+    }
+
+    /// The key and the cause, unless the error has a file already.
+    pub(crate) fn unplaced(&self) -> Option<(&str, &str)> {
+        self.file.is_none().then(|| (self.key.as_deref().unwrap_or(""), self.cause.as_str()))
+    }
 }
 
 impl fmt::Display for Error {

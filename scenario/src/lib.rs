@@ -1,15 +1,52 @@
 //! Scenario files, topology readers, generators and the cut.
+//!
+//! [`load`] turns a file into a [`Scenario`], which is all that decides a run's result, and
+//! [`Loaded::plan`] cuts it into a [`Plan`], which decides only how fast the run goes. Both are
+//! deterministic. Bad input gives an [`Error`] that names the file, the line and the cause, and
+//! whatever had to be assumed is told in [`Loaded::notes`].
+//!
+//! ```
+//! use simplane_scenario::{Cut, Overrides, load};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("ring.toml");
+//! std::fs::write(&path, "duration = '25s'\n[topology]\ngenerator = 'campus'")?;
+//!
+//! let overrides = Overrides { seed: None, set: vec!["topology.campuses=2".to_owned()] };
+//! let loaded = load(&path, &overrides)?;
+//! assert_eq!(loaded.scenario.topology.node_count(), 2 * 538);
+//!
+//! let plan = loaded.plan(&Cut { federates: Some(2), ..Cut::default() })?;
+//! assert_eq!(plan.channels[0].lookahead.to_string(), "200ms");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![forbid(unsafe_code)]
 
+mod cut;
 mod error;
+mod expected;
+mod generate;
+mod graph;
+mod limits;
+mod load;
+mod loader;
+mod lookup;
 mod model;
 #[allow(dead_code, unused_imports)]
 mod read;
+mod section;
+mod source;
+#[cfg(test)]
+mod tests;
 #[allow(dead_code)]
 mod text;
 #[allow(dead_code)]
 mod units;
+mod value;
 
+pub use cut::Cut;
 pub use error::Error;
+pub use expected::Expected;
+pub use load::{Loaded, Overrides, load, schema};
 pub use model::*;

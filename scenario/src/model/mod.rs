@@ -41,6 +41,11 @@ pub struct Scenario {
 }
 
 impl Scenario {
+    /// How many nodes are wired. They have the lowest numbers.
+    pub fn wired_count(&self) -> NodeId {
+        self.wireless.first().map_or(self.topology.node_count(), |network| network.nodes.start)
+    }
+
     /// The first instant that is not run.
     pub fn end(&self) -> SimTime {
         SimTime::ZERO + self.duration

@@ -1,0 +1,92 @@
+//! Finding nodes by name or by pattern.
+
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::{Error, Names, NodeId, value::Name};
+
+/// An index of [`Names`] that holds no copy of them, and catches up when more were added.
+#[derive(Default)]
+pub(crate) struct Lookup {
+    /// A name whose hash is taken has the next free number above it.
+    by_hash: FxHashMap<u64, NodeId>,
+}
+
+impl Lookup {
+    pub fn find(&mut self, names: &Names, name: &str) -> Option<NodeId> {
+        for node in self.by_hash.len() as NodeId..names.len() {
+            let mut hash = FxBuildHasher.hash_one(names.get(node));
+            while *self.by_hash.entry(hash).or_insert(node) != node {
+                hash = hash.wrapping_add(1);
+            }
+        }
+        let hash = FxBuildHasher.hash_one(name);
+        (0..)
+            .map_while(|step| self.by_hash.get(&hash.wrapping_add(step)).copied())
+            .find(|&node| names.get(node) == name)
+    }
+
+    /// The node called `name`, or an error that suggests the nearest.
+    pub fn node(&mut self, names: &Names, name: &str) -> Result<NodeId, Error> {
+        self.find(names, name).ok_or_else(|| {
+            Error::new(format!("no node is named `{name}`{}", suggestion(name, names.iter())))
+        })
+    }
+
+    /// The nodes that any of `patterns` names, in node order. Each must name at least one.
+    pub fn select(&mut self, names: &Names, patterns: &[Name]) -> Result<Vec<NodeId>, Error> {
+        let mut nodes = Vec::new();
+        for Name(text) in patterns {
+            if !is_pattern(text) {
+                nodes.push(self.node(names, text)?);
+                continue;
+            }
+            let before = nodes.len();
+            // Real maps have names such as `?` and `Zurich [ETH]`: an exact name comes first.
+            nodes.extend(names.iter().position(|name| name == text).map(|node| node as NodeId));
+            if nodes.len() == before {
+                let pattern = glob::Pattern::new(text).map_err(|error| {
+                    Error::new(format!("`{text}` is not a valid pattern: {}", error.msg))
+                })?;
+                nodes.extend((0..names.len()).filter(|&node| pattern.matches(names.get(node))));
+            }
+            if nodes.len() == before {
+                let some: Vec<&str> = names.iter().take(3).collect();
+                let some = some.join("`, `");
+                return Err(Error::new(format!(
+                    "no node matches `{text}`; names are like `{some}`"
+                )));
+            }
+        }
+        if nodes.is_empty() {
+            return Err(Error::new("the list names no node"));
+        }
+        nodes.sort_unstable();
+        nodes.dedup();
+        Ok(nodes)
+    }
+}
+
+pub(crate) fn is_pattern(text: &str) -> bool {
+    text.contains(['*', '?', '['])
+}
+
+/// "; did you mean `X`?" for the nearest of `known` to `word`, or nothing if none is near.
+pub(crate) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let word: String = word.to_lowercase().chars().take(100).collect();
+    let allowed = word.len() / 3 + 1;
+    let distance = |known: &str| {
+        let known = known.to_lowercase();
+        let prefix = word.len().min(known.len()) >= 3
+            && (known.starts_with(&word) || word.starts_with(&known));
+        strsim::osa_distance(&word, &known).min(if prefix { allowed } else { usize::MAX })
+    };
+    // The limit keeps an error about one of a million nodes quick.
+    let nearest =
+        known.take(100_000).map(|known| (distance(known), known)).min_by_key(|near| near.0);
+    match nearest {
+        Some((distance, known)) if distance <= allowed => format!("; did you mean `{known}`?"),
+        _ => String::new(),
+    }
+}
