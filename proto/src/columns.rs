@@ -5,7 +5,7 @@ use crate::v1::{Column, ColumnType, Table};
 impl Table {
     /// Rows of `NAME.csv`.
     pub fn new(name: &str, columns: impl IntoIterator<Item = Column>) -> Self {
-        Self { name: name.to_owned(), columns: columns.into_iter().collect() }
+        Self { name: name.to_owned(), columns: columns.into_iter().collect(), key_columns: 0 }
     }
 }
 

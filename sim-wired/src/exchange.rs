@@ -5,7 +5,10 @@ use std::sync::Arc;
 use backplane::format::{Codec, Field, Item, standard};
 use rtikit::Fault;
 
-use crate::packet::{Ecn, Extra, Packet, TCP, UDP};
+use crate::{
+    ospf::Message,
+    packet::{Ecn, Extra, Packet, TCP, UDP},
+};
 
 /// The shortest IPv4 packet: a header without options (RFC 791 §3.1).
 const LEAST_LENGTH: u16 = 20;
@@ -40,6 +43,7 @@ items! {
     UDP_SOURCE_PORT = standard::UDP_SOURCE_PORT,
     UDP_DESTINATION_PORT = standard::UDP_DESTINATION_PORT,
     ROUTE = Item::uint("nix", "vector", 8),
+    OSPF_MESSAGE = Item::bytes("ospf", "message"),
 }
 
 /// Appends `packet` to `message`. A route means something only at the next node, so the caller
@@ -76,6 +80,9 @@ pub(crate) fn export(codec: &Codec, packet: &Packet, message: &mut Vec<u8>) {
         if !extra.tcp_options.is_empty() {
             writer.bytes(OPTIONS, &extra.tcp_options);
         }
+        if let Some(ospf) = &extra.ospf {
+            writer.bytes(OSPF_MESSAGE, &ospf.encode());
+        }
         writer.baggage(&extra.baggage);
     }
 }
@@ -89,6 +96,9 @@ pub(crate) fn import(codec: &Codec, message: &[u8]) -> Result<Packet, Fault> {
         match field? {
             Field::Uint(slot, value) => values[slot] = value,
             Field::Bytes(_, []) => {}
+            Field::Bytes(OSPF_MESSAGE, bytes) => {
+                extra.get_or_insert_default().ospf = Some(Box::new(Message::decode(bytes)?));
+            }
             Field::Bytes(_, options) if options.len() > MOST_OPTIONS => {
                 let length = options.len();
                 return Err(Fault(format!(

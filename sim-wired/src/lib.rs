@@ -40,6 +40,7 @@ mod graph;
 mod host;
 mod link;
 mod network;
+mod ospf;
 mod packet;
 mod routing;
 #[cfg(test)]

@@ -17,6 +17,7 @@ use scenario::{NodeId, PartKind, Plan};
 use crate::{
     exchange, host,
     link::{Cause, Fate, Line, Managed, Port, Spares},
+    ospf::Message,
     packet::Packet,
     routing::{Atlas, Routing, nix},
 };
@@ -24,7 +25,7 @@ use crate::{
 /// A node's place among those of its part. [`Packet::at`] holds one while the packet is queued.
 pub(crate) type Slot = u32;
 
-/// Set in [`Port::peer`], in place of a slot, when the next node is another part's.
+/// In place of a slot: the node is another part's.
 const ELSEWHERE: u32 = u32::MAX;
 
 /// What happens at a node.
@@ -36,6 +37,8 @@ pub(crate) enum Event {
     Host(Slot, host::Timer),
     /// The port with this number, which holds packets, falls free.
     Serve(Slot, u32),
+    /// An OSPF router may have something due.
+    Alarm(Slot),
 }
 
 impl Default for Event {
@@ -128,7 +131,7 @@ impl Network {
         }
         Ok(Self {
             queue: Queue::new(),
-            routing: Routing::new(&atlas, is_own, ends)?,
+            routing: Routing::new(&atlas, &plan, part, ends)?,
             spares: Spares::default(),
             fates: Vec::new(),
             drops: Default::default(),
@@ -200,7 +203,7 @@ impl Network {
             self.launch(from, peer, arrival, packet, turn);
         } else {
             self.spares.of(port).drops += 1;
-            self.drops[Cause::QueueFull as usize] += 1;
+            self.drops[Cause::QueueFull.of(&packet) as usize] += 1;
         }
     }
 
@@ -275,6 +278,26 @@ impl Network {
         turn.send(part, envelope, |message| exchange::export(&self.codec, &packet, message));
     }
 
+    /// Gives the OSPF router in `slot` a message from a neighbour, or with none wakes it.
+    #[inline(never)]
+    pub(crate) fn run_router(
+        &mut self,
+        slot: Slot,
+        now: Moment,
+        message: Option<&Message>,
+        turn: &mut Turn,
+    ) {
+        let node = self.nodes[slot as usize].id();
+        let Some(ospf) = self.routing.ospf() else { return };
+        let (packets, alarm) = ospf.run(&self.atlas, node, now.time(), message);
+        for (port, packet) in packets {
+            self.transmit((slot, port), now, packet, turn);
+        }
+        if let Some(alarm) = alarm {
+            self.schedule(slot, now.reach(alarm), Event::Alarm(slot));
+        }
+    }
+
     /// Passes a packet to the upper half of a split stack.
     #[inline(never)]
     pub(crate) fn send_up(&mut self, slot: Slot, now: Moment, mut packet: Packet, turn: &mut Turn) {
@@ -302,6 +325,12 @@ impl Network {
                 }
             }
         }
+        self.routing.report(
+            &self.atlas,
+            end,
+            |node| self.plan.lower[node as usize] == self.part,
+            report,
+        );
         report.dropped_packets += self.drops.iter().sum::<u64>();
         let counters =
             Cause::COUNTERS.into_iter().zip(self.drops).chain([("ecn.marks", self.marks)]);

@@ -5,9 +5,12 @@ use std::sync::Arc;
 use scenario::NodeId;
 use smallvec::SmallVec;
 
+use crate::ospf::Message;
+
 /// IP protocol numbers.
 pub(crate) const TCP: u8 = 6;
 pub(crate) const UDP: u8 = 17;
+pub(crate) const OSPF: u8 = 89;
 
 /// The ECN field (RFC 3168 §5).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,6 +67,8 @@ pub(crate) struct Extra {
     pub(crate) tcp_options: SmallVec<[u8; 40]>,
     /// Other simulators' items, in the dynamic format.
     pub(crate) baggage: Vec<u8>,
+    /// What a packet between two OSPF routers says.
+    pub(crate) ospf: Option<Box<Message>>,
 }
 
 const _: () = assert!(size_of::<Packet>() == 48);

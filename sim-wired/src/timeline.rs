@@ -5,7 +5,7 @@
 
 use rtikit::SimTime;
 use rustc_hash::{FxHashMap, FxHashSet};
-use scenario::{Change, Rate, Scenario, Topology};
+use scenario::{Change, NodeId, Rate, Scenario, Topology};
 
 use crate::graph::{Graph, Way};
 
@@ -47,6 +47,11 @@ impl History {
         self.0[self.place(time)].1
     }
 
+    /// When it changes.
+    pub(crate) fn changes(&self) -> impl Iterator<Item = SimTime> {
+        self.0[1..].iter().map(|&(since, _)| since)
+    }
+
     /// The first instant from `from` to `to`, both included, at which the link is down.
     pub(crate) fn failure_within(&self, from: SimTime, to: SimTime) -> Option<SimTime> {
         let mut states = self.0[self.place(from)..].iter().take_while(|&&(since, _)| since <= to);
@@ -58,6 +63,8 @@ impl History {
 #[derive(Debug, Default)]
 pub(crate) struct Timeline {
     histories: FxHashMap<Way, History>,
+    /// When nodes come up (`true`) or go down.
+    switches: FxHashMap<NodeId, Vec<(SimTime, bool)>>,
     /// When routes may change: topology index `n` begins at `shifts[n - 1]`.
     shifts: Vec<SimTime>,
 }
@@ -78,6 +85,7 @@ impl Timeline {
                 match change {
                     Change::NodeUp(node, up) => {
                         _ = if up { down_nodes.remove(&node) } else { down_nodes.insert(node) };
+                        timeline.switches.entry(node).or_default().push((event.at, up));
                         switched.extend(graph.exits(node).iter().map(|exit| exit.way.link()));
                     }
                     Change::LinkUp(link, up) => {
@@ -105,6 +113,14 @@ impl Timeline {
 
     pub(crate) fn history(&self, way: Way) -> Option<&History> {
         if self.histories.is_empty() { None } else { self.histories.get(&way) }
+    }
+
+    pub(crate) fn switches(&self, node: NodeId) -> &[(SimTime, bool)] {
+        self.switches.get(&node).map_or(&[], Vec::as_slice)
+    }
+
+    pub(crate) fn node_is_up(&self, node: NodeId, time: SimTime) -> bool {
+        self.switches(node).iter().rfind(|&&(at, _)| at <= time).is_none_or(|&(_, up)| up)
     }
 
     /// Whether routes never change.

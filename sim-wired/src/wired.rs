@@ -69,6 +69,12 @@ impl Wired {
                 network.schedule(slot, Moment::at(at), Event::Host(slot, timer));
             }
         });
+        let alarms = network.routing.ospf().map_or_else(Vec::new, |ospf| ospf.first_alarms());
+        for (node, at) in alarms {
+            if let Some(slot) = network.slot_of(node) {
+                network.schedule(slot, Moment::at(at), Event::Alarm(slot));
+            }
+        }
         Ok(Self { network, stack, events: 0 })
     }
 
@@ -87,6 +93,10 @@ impl Wired {
                 network.nodes[slot as usize].digest.absorb(key, port.into());
                 network.manage((slot, port), now, None, turn);
             }
+            Event::Alarm(slot) => {
+                network.nodes[slot as usize].digest.absorb(key, 0);
+                network.run_router(slot, now, None, turn);
+            }
         }
     }
 
@@ -100,7 +110,11 @@ impl Wired {
             // A packet from the node's own upper half has not been routed yet (RFC 1812 §5.3.1).
             let routed = u8::from(key.sender().node() != id);
             if packet.ttl <= routed {
-                return network.lose(Cause::Expired);
+                // OSPF's packets, which go to a group address and only one hop, end here too.
+                return match packet.extra.as_ref().and_then(|extra| extra.ospf.as_deref()) {
+                    Some(message) => network.run_router(slot, now, Some(message), turn),
+                    None => network.lose(Cause::Expired),
+                };
             }
             packet.ttl -= routed;
             network.forward(slot, now, packet, turn);

@@ -79,9 +79,9 @@ mod tests {
 
     #[test]
     fn a_short_delay_or_a_short_queue_is_left_alone() {
-        assert_eq!(drops(|_| 4, 5000), []);
-        assert_eq!(drops(|_| 50, 1000), []);
-        assert_eq!(drops(|ms| if ms % 100 == 0 { 4 } else { 50 }, 5000), []);
+        assert_eq!(drops(|_| 4, 5000), [0_u64; 0]);
+        assert_eq!(drops(|_| 50, 1000), [0_u64; 0]);
+        assert_eq!(drops(|ms| if ms % 100 == 0 { 4 } else { 50 }, 5000), [0_u64; 0]);
     }
 
     #[test]

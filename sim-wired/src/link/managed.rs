@@ -55,7 +55,7 @@ impl Managed {
         fates: &mut Vec<Fate>,
     ) {
         if line.history.as_ref().is_some_and(|history| !history.at(now).up) {
-            return fates.push(Fate::Lost(now, Cause::LinkDown));
+            return fates.push(Fate::Lost(now, Cause::LinkDown.of(&packet)));
         }
         let idle = port.free_at <= now && self.held.is_empty();
         let waiting = if line.holds {
@@ -66,10 +66,10 @@ impl Managed {
         let idle_for = now.since(port.free_at);
         let verdict = self.red.judge(&line.wire, waiting.packets, idle_for, &mut self.random);
         if !idle && !line.has_room(waiting, packet.length) {
-            return fates.push(Fate::Lost(now, Cause::QueueFull));
+            return fates.push(Fate::Lost(now, Cause::QueueFull.of(&packet)));
         }
         if verdict == Verdict::Drop || verdict == Verdict::Signal && !mark(&mut packet, fates) {
-            return fates.push(Fate::Lost(now, Cause::Early));
+            return fates.push(Fate::Lost(now, Cause::Early.of(&packet)));
         }
         if let Discipline::Threshold(size) = line.wire.queue
             && (waiting.packets > limit(size).packets || waiting.bytes > limit(size).bytes)
@@ -103,7 +103,7 @@ impl Managed {
             let length = packet.length;
             self.held_bytes -= u64::from(length);
             if state.is_some_and(|state| !state.up) {
-                fates.push(Fate::Lost(now, Cause::LinkDown));
+                fates.push(Fate::Lost(now, Cause::LinkDown.of(&packet)));
                 continue;
             }
             let head = Head { length, sojourn: now.since(arrived), bytes_behind: self.held_bytes };
@@ -111,7 +111,7 @@ impl Managed {
                 && self.codel.signals(now, head, target, interval)
                 && !(ecn && mark(&mut packet, fates))
             {
-                fates.push(Fate::Lost(now, Cause::Early));
+                fates.push(Fate::Lost(now, Cause::Early.of(&packet)));
                 continue;
             }
             let time = rate.time_for(length.into());
@@ -120,7 +120,7 @@ impl Managed {
             // A failure stops the transmitter, and the wake-up then empties the queue.
             port.occupy(now, length, time.min(failure.map_or(Span::MAX, |at| at.since(now))));
             fates.push(match failure {
-                Some(at) => Fate::Lost(at, Cause::LinkDown),
+                Some(at) => Fate::Lost(at, Cause::LinkDown.of(&packet)),
                 None => self.propagate(now, arrival, loss, packet),
             });
             break;
@@ -132,7 +132,7 @@ impl Managed {
 
     fn propagate(&mut self, now: SimTime, arrival: SimTime, loss: f64, packet: Packet) -> Fate {
         if loss > 0.0 && self.random.uniform() < loss {
-            Fate::Lost(now, Cause::RandomLoss)
+            Fate::Lost(now, Cause::RandomLoss.of(&packet))
         } else {
             Fate::Arrives(arrival, packet)
         }

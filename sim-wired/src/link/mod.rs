@@ -13,6 +13,8 @@ pub(crate) use line::Line;
 pub(crate) use managed::{Fate, Managed};
 pub(crate) use port::{Port, Spares};
 
+use crate::packet::{OSPF, Packet};
+
 /// Why a packet was lost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
@@ -23,18 +25,26 @@ pub(crate) enum Cause {
     LinkDown,
     NoRoute,
     Expired,
+    /// An OSPF packet, lost in any way. The other causes count only traffic.
+    Control,
 }
 
 impl Cause {
     /// The counters' names, in the order of the variants.
-    pub(crate) const COUNTERS: [&str; 6] = [
+    pub(crate) const COUNTERS: [&str; 7] = [
         "drops.queue_full",
         "drops.aqm",
         "drops.random_loss",
         "drops.link_down",
         "drops.no_route",
         "drops.ttl",
+        "drops.ospf",
     ];
+
+    /// What the loss of `packet` for this cause counts as.
+    pub(crate) fn of(self, packet: &Packet) -> Self {
+        if packet.protocol == OSPF { Self::Control } else { self }
+    }
 }
 
 /// What waits in a queue, not counting the packet being sent.

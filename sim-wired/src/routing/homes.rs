@@ -13,6 +13,14 @@ pub(crate) struct Home {
     pub(crate) port: Option<u32>,
 }
 
+/// What decides a packet's port.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Lead {
+    Port(Option<u32>),
+    /// The table of the first router, by its entry for the second.
+    Table(u32, u32),
+}
+
 /// Tables have an entry for each router. Any other node belongs to the router fewest links away.
 #[derive(Debug)]
 pub(crate) struct Homes {
@@ -52,16 +60,14 @@ impl Homes {
         self.home(node).filter(|home| home.port.is_none()).map(|home| home.router)
     }
 
-    /// The port by which `node` sends towards `goal`. A host has only its first; a router serves
-    /// its own hosts itself, and `consult`s its table, given its number and the goal's router's.
+    /// How `node` sends towards `goal`. A host has only its first port, and a router serves its own
+    /// hosts without its table.
     #[inline]
-    pub(crate) fn port(
-        &self,
-        [node, goal]: [NodeId; 2],
-        consult: impl FnOnce(u32, u32) -> Option<u32>,
-    ) -> Option<u32> {
-        let Some(router) = self.router(node) else { return Some(0) };
-        let home = self.home(goal)?;
-        if home.router == router { home.port } else { consult(router, home.router) }
+    pub(crate) fn lead(&self, [node, goal]: [NodeId; 2]) -> Lead {
+        match (self.router(node), self.home(goal)) {
+            (None, _) => Lead::Port(Some(0)),
+            (Some(router), Some(home)) if home.router != router => Lead::Table(router, home.router),
+            (Some(_), home) => Lead::Port(home.and_then(|home| home.port)),
+        }
     }
 }

@@ -5,6 +5,7 @@
 //! flow and the node picks. Vectors, tables and kept searches only remember that function's values,
 //! so no result depends on which of them a part happens to have.
 
+pub(crate) mod dump;
 mod homes;
 pub(crate) mod nix;
 mod paths;
@@ -15,15 +16,17 @@ mod tables;
 
 use std::sync::Arc;
 
-pub(crate) use homes::Homes;
+use backplane::report::Report;
+pub(crate) use homes::{Homes, Lead};
 use kernel::mix;
 pub(crate) use paths::Paths;
-use rtikit::{Fault, SimTime};
-use scenario::{Metric, NodeId, RoutingProtocol, Scenario, node_at};
+use rtikit::{Fault, PartId, SimTime};
+use scenario::{Metric, NodeId, Plan, RoutingProtocol, Scenario, node_at};
 use tables::Tables;
 
 use crate::{
     graph::{Graph, Way},
+    ospf::Ospf,
     packet::Packet,
     timeline::Timeline,
 };
@@ -67,6 +70,12 @@ impl Atlas {
     /// What `way` adds to the length of a path before any event.
     fn first_weight(&self, way: Way) -> u32 {
         self.weigh(way.wire(&self.scenario.topology).cost)
+    }
+
+    /// Whether `way` works at `time`, and what it then adds to the length of a path.
+    pub(crate) fn state(&self, way: Way, time: SimTime) -> (bool, u32) {
+        let changed = self.timeline.history(way).map(|history| history.at(time));
+        changed.map_or_else(|| (true, self.first_weight(way)), |s| (s.up, self.weigh(s.cost)))
     }
 
     /// What `way` adds to the length of a path under a topology index, unless it is down.
@@ -116,6 +125,7 @@ enum Method {
     /// With each local flow end's vector, 0 until it is needed.
     Nix(Vec<u64>),
     Tables(Tables),
+    Ospf(Box<Ospf>),
 }
 
 /// One part's routing.
@@ -128,15 +138,18 @@ pub(crate) struct Routing {
 }
 
 impl Routing {
-    /// For a part with the nodes that `is_own` picks, which have so many flow ends.
+    /// For a part whose nodes have so many flow ends.
     pub(crate) fn new(
         atlas: &Atlas,
-        is_own: impl Fn(NodeId) -> bool,
+        plan: &Plan,
+        part: PartId,
         ends: usize,
     ) -> Result<Self, Fault> {
+        let is_own = |node: NodeId| plan.lower[node as usize] == part;
         let method = match atlas.scenario.routing.protocol {
             RoutingProtocol::Nix => Method::Nix(vec![0; ends]),
             RoutingProtocol::Tables => Method::Tables(Tables::new(atlas, is_own)?),
+            RoutingProtocol::Ospf => Method::Ospf(Box::new(Ospf::new(atlas, plan, is_own)?)),
         };
         let by_vector_alone = matches!(method, Method::Nix(_)) && atlas.timeline.is_still();
         Ok(Self { paths: Paths::new(atlas), method, by_vector_alone })
@@ -186,8 +199,29 @@ impl Routing {
                 nix::renew((atlas, &mut self.paths), now, spread, ends, &mut packet.route)
             }
             Method::Tables(tables) => tables.port(atlas, index, spread, ends),
+            Method::Ospf(ospf) => ospf.port(spread, ends),
         }
         .filter(|&port| port < ports)
+    }
+
+    pub(crate) fn ospf(&mut self) -> Option<&mut Ospf> {
+        if let Method::Ospf(ospf) = &mut self.method { Some(ospf) } else { None }
+    }
+
+    /// Adds the rows of `routes.csv` up to `end` that are this part's to give, and OSPF's results.
+    pub(crate) fn report(
+        &mut self,
+        atlas: &Atlas,
+        end: SimTime,
+        is_own: impl Fn(NodeId) -> bool,
+        report: &mut Report,
+    ) {
+        let mut dump = dump::Dump::new(atlas, end);
+        match self.ospf() {
+            Some(ospf) => ospf.report(&mut dump, end, report),
+            None => dump.add_shortest_paths(is_own),
+        }
+        report.tables.extend(dump.into_table());
     }
 }
 

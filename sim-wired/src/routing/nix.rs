@@ -58,7 +58,7 @@ pub(super) fn make(
 #[inline]
 pub(super) fn is_fresh(atlas: &Atlas, now: SimTime, vector: u64) -> bool {
     let timeline = &atlas.timeline;
-    vector != 0 && (timeline.is_still() || vector & INDEX_MASK == timeline.index_at(now).into())
+    vector != 0 && (timeline.is_still() || vector & INDEX_MASK == u64::from(timeline.index_at(now)))
 }
 
 /// [`take`] for a vector with an index, if that is the current one and the vector is not spent.
@@ -66,7 +66,7 @@ pub(super) fn is_fresh(atlas: &Atlas, now: SimTime, vector: u64) -> bool {
 pub(super) fn take_current(vector: &mut u64, index: u32, ports: u32) -> Option<u32> {
     let mut choices = *vector & !INDEX_MASK;
     let port = take(&mut choices, width(ports))?;
-    (port < ports && *vector & INDEX_MASK == index.into()).then(|| {
+    (port < ports && *vector & INDEX_MASK == u64::from(index)).then(|| {
         *vector = choices | u64::from(index);
         port
     })

@@ -6,7 +6,7 @@ use rtikit::Fault;
 use scenario::NodeId;
 
 use super::{
-    Atlas, Homes, Spread,
+    Atlas, Homes, Lead, Spread,
     spf::{Edge, Map, PortSets, Table},
 };
 
@@ -53,20 +53,23 @@ impl Tables {
         spread: Spread,
         ends @ [node, _]: [NodeId; 2],
     ) -> Option<u32> {
-        self.homes.port(ends, |router, goal| {
-            let known = self.tables[router as usize].as_mut()?;
-            if known.0 != index {
-                if self.map.0 != index {
-                    self.map = (index, map(atlas, &self.homes, index));
-                }
-                *known = table(atlas, &self.map.1, index, router, node);
+        let (router, goal) = match self.homes.lead(ends) {
+            Lead::Port(port) => return port,
+            Lead::Table(router, goal) => (router, goal),
+        };
+        let known = self.tables[router as usize].as_mut()?;
+        if known.0 != index {
+            if self.map.0 != index {
+                self.map = (index, map(atlas, &self.homes, index));
             }
-            known.1.port(node, goal, spread)
-        })
+            *known = table(atlas, &self.map.1, index, router, node);
+        }
+        known.1.port(node, goal, spread)
     }
 }
 
-fn map(atlas: &Atlas, homes: &Homes, index: u32) -> Map {
+/// The routers of `homes` and the links that work between them under a topology index.
+pub(super) fn map(atlas: &Atlas, homes: &Homes, index: u32) -> Map {
     let edges = |&node| {
         (0..).zip(atlas.graph.exits(node)).filter_map(move |(port, exit)| {
             Some(Edge { to: homes.router(exit.peer)?, port, cost: atlas.weight(exit.way, index)? })

@@ -2,7 +2,7 @@ use kernel::Stream;
 use scenario::address_of;
 
 use super::*;
-use crate::testing::{add_random_events, cost_of, costs, ms, network, random_network};
+use crate::testing::{add_random_events, cost_of, costs, ms, network, random_network, scatter};
 
 /// The hops that a packet takes when each node is asked in turn, if it arrives.
 fn travel(
@@ -31,7 +31,7 @@ fn routing(scenario: &Scenario, protocol: RoutingProtocol) -> (Atlas, Routing) {
     let mut scenario = scenario.clone();
     scenario.routing.protocol = protocol;
     let atlas = Atlas::new(scenario.into());
-    let routing = Routing::new(&atlas, |_| true, 0).unwrap();
+    let routing = Routing::new(&atlas, &scatter(&atlas.scenario, 1), 0, 0).unwrap();
     (atlas, routing)
 }
 

@@ -171,7 +171,7 @@ fn packets_on_their_way_meet_the_papers_three_cases() {
 fn busy_scenario(seed: u64) -> Scenario {
     let random = &mut Stream::new(seed, "test", 0);
     let mut scenario = random_network(random, 25);
-    (scenario.routing.metric, scenario.routing.ecmp) = (Metric::Cost, seed % 2 == 0);
+    (scenario.routing.metric, scenario.routing.ecmp) = (Metric::Cost, seed.is_multiple_of(2));
     (scenario.duration, scenario.tcp[0].ecn) = (Span::from_ms(300), true);
     for wire in &mut scenario.topology.wires {
         wire.delay = Span::from_ms(random.below(3));
@@ -188,7 +188,7 @@ fn busy_scenario(seed: u64) -> Scenario {
         let transport = [TCP, TCP, udp(2000), small][random.below(4) as usize];
         add_flow(&mut scenario, ends, ms(random.below(3)), None, transport);
     }
-    if seed % 3 == 0 {
+    if seed.is_multiple_of(3) {
         add_random_events(&mut scenario, random, 6, 300);
     }
     scenario

@@ -57,7 +57,7 @@ fn a_receiver_takes_any_port_initial_number_and_segment_sizes() {
     // MSS 1000 and a scale of 4, but no SACK, which was not offered.
     assert_eq!(options(&bench.log[0].1), [2, 4, 3, 232, 1, 3, 3, 4]);
     assert_eq!([bench.log[0].1.window, bench.log[1].1.window], [65_535, 62_500]);
-    assert_eq!(options(&bench.log[2].1), []);
+    assert_eq!(options(&bench.log[2].1), [0_u8; 0]);
     assert_eq!(bench.result().finish_ps, Some(ms(40).as_ps()));
 }
 

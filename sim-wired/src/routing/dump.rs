@@ -1,0 +1,82 @@
+//! The rows of `routes.csv`.
+
+use backplane::report::{Column, Table};
+use rtikit::SimTime;
+use scenario::{NodeId, Wire};
+
+use super::{
+    Atlas, Homes,
+    spf::{PortSets, UNREACHABLE},
+    tables,
+};
+
+/// One part's rows.
+pub(crate) struct Dump<'a> {
+    pub(crate) atlas: &'a Atlas,
+    /// The chosen times that the run has reached.
+    pub(crate) times: &'a [SimTime],
+    pub(crate) sources: &'a [NodeId],
+    pub(crate) destinations: &'a [NodeId],
+    /// The time, then the node, destination and next hop, then the cost.
+    rows: Vec<(SimTime, [NodeId; 3], u64)>,
+}
+
+impl<'a> Dump<'a> {
+    pub(super) fn new(atlas: &'a Atlas, end: SimTime) -> Self {
+        let routing = &atlas.scenario.routing;
+        let times = &routing.dump_at[..routing.dump_at.partition_point(|&at| at <= end)];
+        let [sources, destinations] = &routing.dump_nodes;
+        Self { atlas, times, sources, destinations, rows: Vec::new() }
+    }
+
+    /// Adds a row for each neighbour that `ports` lead to.
+    pub(crate) fn add(
+        &mut self,
+        time: SimTime,
+        [node, goal]: [NodeId; 2],
+        ports: &[u32],
+        cost: u64,
+    ) {
+        let first = self.rows.len();
+        for &port in ports {
+            let row = (time, [node, goal, self.atlas.graph.exit(node, port).peer], cost);
+            if !self.rows[first..].contains(&row) {
+                self.rows.push(row);
+            }
+        }
+    }
+
+    /// Adds the routes that NIx-vectors and tables give from the nodes that `is_own` picks.
+    pub(super) fn add_shortest_paths(&mut self, is_own: impl Fn(NodeId) -> bool) {
+        let atlas = self.atlas;
+        for &time in self.times {
+            let all = Homes::new(&atlas.graph, |_| true);
+            let map = tables::map(atlas, &all, atlas.timeline.index_at(time));
+            for &node in self.sources.iter().filter(|&&node| is_own(node)) {
+                let mut sets =
+                    PortSets::new(atlas.graph.exits(node).len(), atlas.scenario.routing.ecmp);
+                let routes = map.routes(node, &mut sets);
+                for &goal in self.destinations {
+                    let route = routes[goal as usize];
+                    if route.cost != UNREACHABLE {
+                        self.add(time, [node, goal], sets.members(&route.ports), route.cost);
+                    }
+                }
+            }
+        }
+    }
+
+    pub(super) fn into_table(self) -> Option<Table> {
+        let rows = || self.rows.iter();
+        let nodes = |name, column: usize| Column::nodes(name, rows().map(|row| row.1[column]));
+        let costs = rows().map(|row| row.2 as f64 / f64::from(Wire::UNIT_COST));
+        let columns = [
+            Column::times("time_s", rows().map(|row| row.0.as_ps())),
+            nodes("node", 0),
+            nodes("destination", 1),
+            nodes("next_hop", 2),
+            Column::reals("cost", costs),
+        ];
+        (!self.times.is_empty()).then(|| Table::new("routes", columns))
+    }
+}
