@@ -4,6 +4,7 @@
 //! the MAC gives up on it, or optionally when hello messages stop. Omitted: local repair, and the
 //! acknowledgments and blacklists for one-way links, which this radio model does not have.
 
+mod message;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -12,7 +13,11 @@ use std::collections::{BTreeMap, VecDeque};
 
 use rtikit::{SimTime, Span};
 
-use self::table::{Table, is_newer, newest};
+pub(crate) use self::message::Message;
+use self::{
+    message::{Reply, Request},
+    table::{Table, is_newer, newest},
+};
 use crate::{EVERYONE, StationId, packet::Handle};
 
 // The defaults of §10.
@@ -34,49 +39,6 @@ const TTL_THRESHOLD: u8 = 7;
 
 /// The most packets that wait at a station for routes, as in ns-2 and ns-3.
 const HELD_LIMIT: usize = 64;
-
-/// An RREQ (§5.1), with the time to live of its IP header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Request {
-    ttl: u8,
-    hops: u8,
-    id: u32,
-    destination: StationId,
-    destination_sequence: Option<u32>,
-    origin: StationId,
-    origin_sequence: u32,
-}
-
-/// An RREP (§5.2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Reply {
-    hops: u8,
-    destination: StationId,
-    sequence: u32,
-    origin: StationId,
-    lifetime: Span,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Message {
-    Request(Request),
-    Reply(Reply),
-    /// An RREP about its sender, with this sequence number (§6.9).
-    Hello(u32),
-    /// An RERR (§5.3): destinations that can no longer be reached, with their sequence numbers.
-    Error(Vec<(StationId, Option<u32>)>),
-}
-
-impl Message {
-    /// With its UDP and IP headers.
-    pub(crate) fn length(&self) -> u16 {
-        28 + match self {
-            Self::Request(_) => 24,
-            Self::Reply(_) | Self::Hello(_) => 20,
-            Self::Error(lost) => 4 + 8 * lost.len() as u16,
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Timer {
@@ -184,9 +146,7 @@ impl Router {
     /// Notes that a packet from `origin` has come by way of `neighbour` (§6.2).
     pub(crate) fn carried(&mut self, origin: StationId, neighbour: StationId, cx: &mut Context) {
         self.use_route(origin, cx);
-        if let Some(heard) = self.hellos.as_mut().and_then(|it| it.heard.get_mut(&neighbour)) {
-            *heard = cx.now;
-        }
+        self.hear(neighbour, cx.now);
     }
 
     /// Routes another's packet, which came from `neighbour`.
@@ -216,9 +176,7 @@ impl Router {
     }
 
     pub(crate) fn receive(&mut self, neighbour: StationId, message: &Message, cx: &mut Context) {
-        if let Some(heard) = self.hellos.as_mut().and_then(|it| it.heard.get_mut(&neighbour)) {
-            *heard = cx.now;
-        }
+        self.hear(neighbour, cx.now);
         match *message {
             Message::Request(request) => {
                 self.meet(neighbour, ACTIVE_ROUTE_TIMEOUT, cx);
@@ -245,6 +203,13 @@ impl Router {
                 }
             }
             Timer::Hello => self.tick(cx),
+        }
+    }
+
+    /// Any packet is as good as a hello (§6.9).
+    fn hear(&mut self, neighbour: StationId, now: SimTime) {
+        if let Some(heard) = self.hellos.as_mut().and_then(|it| it.heard.get_mut(&neighbour)) {
+            *heard = now;
         }
     }
 
