@@ -6,6 +6,7 @@ mod campus;
 mod hosts;
 mod regular;
 mod rossnet;
+pub(crate) mod split_stack;
 mod transit_stub;
 
 use std::fmt::{self, Write};

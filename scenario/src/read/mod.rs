@@ -11,6 +11,7 @@ mod graph;
 mod hpcc;
 mod lines;
 mod links;
+mod movement;
 mod notes;
 mod pairs;
 mod rocketfuel;
@@ -98,6 +99,11 @@ fn flows_in(text: &str, options: &Options, notes: &mut Notes) -> Result<Vec<Flow
 /// Reads the flow-size distribution at `path`.
 pub(crate) fn distribution(path: &Path, options: &Options) -> Result<Distribution, Error> {
     noting(path, options, &mut Vec::new(), distribution::read)
+}
+
+/// Reads the ns-2 movement file at `path`.
+pub(crate) fn movement(path: &Path) -> Result<movement::Movement, Error> {
+    noting(path, &Options::default(), &mut Vec::new(), |text, _| movement::read(text))
 }
 
 fn noting<T>(

@@ -23,12 +23,7 @@ pub(super) struct Federate {
 impl Federate {
     pub fn resolve(&mut self, loader: &mut Loader) -> Result<(), Error> {
         let name = &self.name;
-        let plain = |letter: char| letter.is_alphanumeric() || "._-".contains(letter);
-        if !name.starts_with(char::is_alphanumeric) || !name.chars().all(plain) || name.len() > 64 {
-            let cause =
-                "must start with a letter or digit, and have at most 64 of those, `.`, `_` and `-`";
-            return Err(Error::of("name", cause));
-        }
+        super::plain_name(name, 64)?;
         if loader.layout.federates.iter().any(|other| other.name == *name) {
             return Err(Error::of("name", format!("two federates are named `{name}`")));
         }

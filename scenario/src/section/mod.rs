@@ -14,6 +14,7 @@ mod routing;
 mod tcp;
 pub(crate) mod topology;
 mod traffic;
+pub(crate) mod wireless;
 
 use std::{collections::BTreeMap, path::PathBuf};
 
@@ -23,6 +24,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error,
+    generate::split_stack,
     loader::Loader,
     value::{Time, or},
 };
@@ -48,6 +50,9 @@ pub(crate) struct File {
     /// More links, and changes to those of the topology.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     link: Vec<link::Link>,
+    /// IEEE 802.11 networks.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    wireless: Vec<wireless::Wireless>,
     /// How wired nodes find routes.
     routing: routing::Routing,
     /// The settings of TCP flows.
@@ -85,15 +90,28 @@ impl File {
             own_flows = inside("topology", topology.resolve(loader, self.traffic.is_empty()))?;
         }
         link::resolve(&mut self.link, self.topology.as_ref(), loader)?;
+        let mut experiment = self.topology.as_mut().filter(|it| it.is_split_stack());
+        if let Some(topology) = &mut experiment {
+            inside("topology", split_stack::networks(topology, &mut self.wireless))?;
+        }
+        each("wireless", &mut self.wireless, |network, _| network.resolve(loader))?;
+        if let Some(topology) = experiment {
+            let flows = inside("topology", split_stack::flows(topology, loader))?;
+            own_flows = topology.keep(flows, loader, self.traffic.is_empty());
+            if self.federate.is_empty() {
+                split_stack::declare_backbones(topology, loader);
+            }
+        }
         if loader.scenario.topology.node_count() == 0 {
             return Err(Error::new(
-                "there is no network: give [topology] a file or a generator, or add [[link]] entries",
+                "there is no network: give [topology] a file or a generator, or add [[link]] or [[wireless]] entries",
             ));
         }
         inside("routing", self.routing.resolve(loader))?;
         inside("tcp", self.tcp.resolve(loader))?;
         traffic::resolve(&mut self.traffic, own_flows, loader)?;
-        each("federate", &mut self.federate, |federate, _| federate.resolve(loader))
+        each("federate", &mut self.federate, |federate, _| federate.resolve(loader))?;
+        each("wireless", &mut self.wireless, |network, _| network.check_halves(loader))
     }
 }
 
@@ -124,6 +142,18 @@ fn only(section: &impl Serialize, allowed: &[&[&str]], with: &str) -> Result<(),
         )),
         None => Ok(()),
     }
+}
+
+/// Refuses a `name` that would be awkward in a command or as the name of a file.
+fn plain_name(name: &str, longest: usize) -> Result<(), Error> {
+    let plain = |letter: char| letter.is_alphanumeric() || "._-".contains(letter);
+    if name.starts_with(char::is_alphanumeric) && name.chars().all(plain) && name.len() <= longest {
+        return Ok(());
+    }
+    let cause = format!(
+        "must start with a letter or digit, and have at most {longest} of those, `.`, `_` and `-`"
+    );
+    Err(Error::of("name", cause))
 }
 
 /// The value of a key that must be at least `least`.

@@ -56,7 +56,15 @@ pub(crate) struct Topology {
     pub k: Option<u32>,
     /// Transit-stub: routers in all. Default: 100.
     pub nodes: Option<u32>,
-    /// Campus, ROSSNet and dumbbell: use its own flows. Default: if there is no [[traffic]].
+    /// Split-stack: wireless networks, each with its backbone. Default: 4.
+    pub networks: Option<u32>,
+    /// Split-stack: stations in each network, unless there is a [[wireless]]. Default: 200.
+    pub stations: Option<u32>,
+    /// Split-stack: transfers from each network. Default: 10.
+    pub flows: Option<u32>,
+    /// Split-stack: the share of transfers that stay in their network. Default: "50%".
+    pub local: Option<Chance>,
+    /// Campus, ROSSNet, dumbbell and split-stack: use its own flows. Default: if there is no [[traffic]].
     traffic: Option<bool>,
 
     /// Hosts to attach to a file's or a transit-stub's routers; the hosts of a star (default: 8).
@@ -91,6 +99,8 @@ enum Generator {
     FatTree,
     /// Stub domains that hang off transit domains.
     TransitStub,
+    /// Ad hoc wireless networks, each on its own backbone.
+    SplitStack,
 }
 
 const ALWAYS: &[&str] = &["generator", "loss", "queue"];
@@ -137,18 +147,32 @@ impl Topology {
                 &[ALWAYS, &["nodes"], LINKS, HOSTS],
                 generate::transit_stub,
             ),
+            Some(Generator::SplitStack) => (
+                "the split-stack generator",
+                &[ALWAYS, &["networks", "stations", "flows", "local", "traffic"], LINKS],
+                generate::split_stack::backbones,
+            ),
         };
         only(self, keys, name)?;
         self.discipline = queue::resolve(&mut self.queue)?;
         let flows = build(self, loader)?;
+        Ok(self.keep(flows, loader, idle))
+    }
+
+    pub(super) fn is_split_stack(&self) -> bool {
+        matches!(self.generator, Some(Generator::SplitStack))
+    }
+
+    /// The generator's own `flows`, if they are to be used.
+    pub(super) fn keep(&mut self, flows: Vec<Flow>, loader: &mut Loader, idle: bool) -> Vec<Flow> {
         if flows.is_empty() {
-            return Ok(flows);
+            return flows;
         }
         if !idle && self.traffic.is_none() {
             let note = "[[traffic]] replaces the generator's own flows; topology.traffic = true keeps both";
             loader.notes.push(note.to_owned());
         }
-        Ok(if or(&mut self.traffic, idle) { flows } else { Vec::new() })
+        if or(&mut self.traffic, idle) { flows } else { Vec::new() }
     }
 
     fn read(&mut self, loader: &mut Loader) -> Result<Vec<Flow>, Error> {
