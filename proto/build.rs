@@ -4,7 +4,14 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
-const FILES: &[&str] = &["simplane/v1/items.proto", "simplane/v1/results.proto"];
+const FILES: &[&str] = &[
+    "simplane/v1/assignment.proto",
+    "simplane/v1/federate.proto",
+    "simplane/v1/items.proto",
+    "simplane/v1/native.proto",
+    "simplane/v1/results.proto",
+    "simplane/v1/status.proto",
+];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=simplane");

@@ -1,6 +1,42 @@
-//! The item registry, the dynamic format, the daemon and its client.
+//! The backplane: what lets simulators that know nothing of each other share a run.
+//!
+//! - [`format`] is the item registry and the dynamic format of packets.
+//! - [`daemon`] admits federates, merges their registrations, hands each its share of the scenario,
+//!   starts time, watches for failures and collects [`report`]s. It never sees a native federate's
+//!   packets, and does not know what a scenario is.
+//! - [`client`] is a federate's side of that, and hands over to [`rtikit`]'s runtime.
+//! - [`guest`] wraps the client for a third party's simulator, which keeps its own event loop.
+//!
+//! ```
+//! use simplane_backplane::Address;
+//!
+//! let address: Address = "localhost:7700".parse()?;
+//! assert_eq!(address, Address::Tcp("localhost:7700".into()));
+//! assert_eq!("unix:/tmp/run.sock".parse::<Address>()?.to_string(), "unix:/tmp/run.sock");
+//! # Ok::<(), String>(())
+//! ```
 
 #![forbid(unsafe_code)]
 
+mod access;
+mod address;
+pub mod client;
+pub mod daemon;
 pub mod format;
+pub mod guest;
 pub mod report;
+
+pub use access::{TOKEN_VARIABLE, Token};
+pub use address::{ADDRESS_VARIABLE, Address, NAME_VARIABLE};
+
+/// Native federates and their daemon must be of one release.
+const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// HTTP/2's flow-control window. The default of 64 KiB makes a large scenario crawl.
+const WINDOW: u32 = 4 << 20;
+
+/// The first cause of `error`, which in a chain of transport errors is the one that says something.
+fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    let last = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error);
+    last.downcast_ref::<tonic::Status>().map_or_else(|| last.to_string(), |s| s.message().into())
+}

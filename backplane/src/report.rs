@@ -9,3 +9,77 @@ pub trait Model: Simulator {
     /// the scenario's own if the run was interrupted.
     fn finish(self: Box<Self>, end: SimTime) -> Report;
 }
+
+/// Rows in one message: few enough for gRPC's limit of 4 MiB, at 60 bytes a row.
+const ROWS: usize = 16_384;
+
+/// Adds `more` to `report`. The lists are joined as they come, unchecked.
+pub fn merge(report: &mut Report, mut more: Report) {
+    fn join<T>(list: &mut Vec<T>, more: &mut Vec<T>) {
+        if list.is_empty() { std::mem::swap(list, more) } else { list.append(more) }
+    }
+    report.digest = report.digest.wrapping_add(more.digest);
+    report.events = report.events.saturating_add(more.events);
+    report.packet_hops = report.packet_hops.saturating_add(more.packet_hops);
+    report.dropped_packets = report.dropped_packets.saturating_add(more.dropped_packets);
+    join(&mut report.flows, &mut more.flows);
+    join(&mut report.links, &mut more.links);
+    join(&mut report.tables, &mut more.tables);
+    for (name, count) in more.counters {
+        let total = report.counters.entry(name).or_default();
+        *total = total.saturating_add(count);
+    }
+}
+
+/// Reports that merge to `report` and are each small enough to send.
+pub(crate) fn split(report: &Report) -> impl Iterator<Item = Report> {
+    let &Report { digest, events, packet_hops, dropped_packets, .. } = report;
+    let counters = report.counters.clone();
+    let totals =
+        Report { digest, events, packet_hops, dropped_packets, counters, ..Report::default() };
+    let flows =
+        report.flows.chunks(ROWS).map(|it| Report { flows: it.into(), ..Report::default() });
+    let links =
+        report.links.chunks(ROWS).map(|it| Report { links: it.into(), ..Report::default() });
+    let tables = report.tables.iter().flat_map(split_table);
+    let tables = tables.map(|table| Report { tables: vec![table], ..Report::default() });
+    std::iter::once(totals).chain(flows).chain(links).chain(tables)
+}
+
+/// A table with no rows gives one piece, so that its file is still written.
+fn split_table(table: &Table) -> impl Iterator<Item = Table> {
+    fn piece<T: Clone>(values: &[T], size: usize, index: usize) -> Vec<T> {
+        values.chunks(size).nth(index).unwrap_or_default().to_vec()
+    }
+    let size = (ROWS / table.columns.len().max(1)).max(1);
+    let rows = table.columns.iter().map(Column::rows).max().unwrap_or(0);
+    (0..rows.div_ceil(size).max(1)).map(move |index| {
+        let columns = table.columns.iter().map(|column| Column {
+            name: column.name.clone(),
+            r#type: column.r#type,
+            integers: piece(&column.integers, size, index),
+            reals: piece(&column.reals, size, index),
+            texts: piece(&column.texts, size, index),
+        });
+        Table::new(&table.name, columns)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_merge_to_the_whole() {
+        let flows = (0..40_000).map(|flow| FlowResult { flow, ..FlowResult::default() }).collect();
+        let tables = vec![Table::new("t", [Column::counts("n", 0..40_000)]), Table::new("e", [])];
+        let counters = [("drops.queue".to_owned(), 3)].into();
+        let whole = Report { digest: 7, events: 9, flows, tables, counters, ..Report::default() };
+        let mut merged = Report::default();
+        split(&whole).for_each(|piece| merge(&mut merged, piece));
+        let values = merged.tables.iter().flat_map(|t| &t.columns).flat_map(|c| &c.integers);
+        assert!(values.copied().eq(0..40_000));
+        assert_eq!(merged.tables.last(), whole.tables.last());
+        assert_eq!(Report { tables: whole.tables.clone(), ..merged }, whole);
+    }
+}

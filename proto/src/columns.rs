@@ -40,6 +40,15 @@ impl Column {
         Self { texts, ..Self::of(name, ColumnType::Text) }
     }
 
+    /// How many values it holds.
+    pub fn rows(&self) -> usize {
+        match self.r#type() {
+            ColumnType::Real => self.reals.len(),
+            ColumnType::Text => self.texts.len(),
+            _ => self.integers.len(),
+        }
+    }
+
     fn of(name: &str, kind: ColumnType) -> Self {
         Self { name: name.to_owned(), r#type: kind.into(), ..Self::default() }
     }

@@ -124,10 +124,7 @@ impl Writer<'_> {
     pub fn uint(&mut self, slot: usize, value: u64) -> &mut Self {
         let (id, width) = self.exports[slot];
         debug_assert!(width != BYTES && value <= u64::MAX >> (64 - 8 * width));
-        let end = self.message.len() + 2 + usize::from(width);
-        // A copy of fixed size, trimmed, is quicker than one of the right size.
-        self.message.extend_from_slice(&(u128::from(value) << 16 | u128::from(id)).to_le_bytes());
-        self.message.truncate(end);
+        write_uint(id, width, value, self.message);
         self
     }
 
@@ -139,9 +136,8 @@ impl Writer<'_> {
     pub fn bytes(&mut self, slot: usize, value: &[u8]) -> &mut Self {
         let (id, width) = self.exports[slot];
         debug_assert_eq!(width, BYTES);
-        let length = u16::try_from(value.len()).expect("an item holds at most 65,535 bytes");
-        self.message.extend_from_slice(&(u32::from(length) << 16 | u32::from(id)).to_le_bytes());
-        self.baggage(value)
+        write_bytes(id, value, self.message);
+        self
     }
 
     /// Adds what [`Field::Baggage`] gave when the packet was imported.
@@ -150,6 +146,21 @@ impl Writer<'_> {
         self.message.extend_from_slice(baggage);
         self
     }
+}
+
+#[inline]
+pub(super) fn write_uint(id: u16, width: u8, value: u64, message: &mut Vec<u8>) {
+    let end = message.len() + 2 + usize::from(width);
+    // A copy of fixed size, trimmed, is quicker than one of the right size.
+    message.extend_from_slice(&(u128::from(value) << 16 | u128::from(id)).to_le_bytes());
+    message.truncate(end);
+}
+
+#[inline]
+pub(super) fn write_bytes(id: u16, value: &[u8], message: &mut Vec<u8>) {
+    let length = u16::try_from(value.len()).expect("an item holds at most 65,535 bytes");
+    message.extend_from_slice(&(u32::from(length) << 16 | u32::from(id)).to_le_bytes());
+    message.extend_from_slice(value);
 }
 
 #[cfg(test)]

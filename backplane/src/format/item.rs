@@ -46,12 +46,18 @@ impl Item {
         self
     }
 
+    /// An item whose names are not known until the program runs.
+    pub fn named(protocol: String, name: String, kind: Kind) -> Self {
+        Self { protocol: protocol.into(), name: name.into(), kind, needed: false }
+    }
+
     /// What its value is.
     pub fn kind(&self) -> Kind {
         self.kind
     }
 
-    pub(crate) fn key(&self) -> (&str, &str) {
+    /// Its protocol and name.
+    pub fn key(&self) -> (&str, &str) {
         (&self.protocol, &self.name)
     }
 
@@ -80,6 +86,7 @@ impl fmt::Display for Item {
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Uint(8) => f.write_str("an 8-byte integer"),
             Self::Uint(width) => write!(f, "a {width}-byte integer"),
             Self::Bytes => f.write_str("bytes"),
         }

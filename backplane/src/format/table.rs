@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use proto::v1 as pb;
 
-use super::{Codec, Item, Kind};
+use super::{
+    Codec, Item, Kind,
+    codec::{write_bytes, write_uint},
+};
 
 /// The most items that one run may register.
 pub const MAX_ITEMS: usize = 4096;
@@ -109,6 +112,37 @@ impl Table {
         let ids = items.iter().map(identify).collect::<Result<Vec<_>, _>>()?;
         Ok(Codec::new(&self.items, &ids))
     }
+
+    /// Appends a value that a third party gives: `number` or `data`, as the item `id` is typed. An
+    /// error is a noun phrase that says what is wrong.
+    pub fn put(
+        &self,
+        id: usize,
+        number: u64,
+        data: &[u8],
+        message: &mut Vec<u8>,
+    ) -> Result<(), String> {
+        let item = self.items.get(id).ok_or_else(|| format!("the unknown item identifier {id}"))?;
+        let (length, kind) = (data.len(), item.kind);
+        match kind {
+            Kind::Uint(_) if length > 0 => Err(format!("bytes for `{item}`, which is {kind}")),
+            Kind::Bytes if number > 0 => Err(format!("a number for `{item}`, which is {kind}")),
+            Kind::Uint(width) if number > u64::MAX >> (64 - 8 * width) => {
+                Err(format!("{number} for `{item}`, which is {kind}"))
+            }
+            Kind::Bytes if length > u16::MAX.into() => {
+                Err(format!("an oversized `{item}`: {length} bytes, over {}", u16::MAX))
+            }
+            Kind::Uint(width) => {
+                write_uint(id as u16, width, number, message);
+                Ok(())
+            }
+            Kind::Bytes => {
+                write_bytes(id as u16, data, message);
+                Ok(())
+            }
+        }
+    }
 }
 
 impl From<&Table> for pb::ItemTable {
@@ -148,7 +182,7 @@ mod tests {
         assert_eq!(
             agree(&[TCP_SEQUENCE], &[Item::uint("tcp", "sequence", 8)]).unwrap_err(),
             "the item `tcp.sequence` is a 4-byte integer for federate `a` \
-             but a 8-byte integer for federate `b`"
+             but an 8-byte integer for federate `b`"
         );
     }
 

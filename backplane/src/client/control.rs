@@ -1,0 +1,165 @@
+//! The thread that keeps a federate's stream to the daemon.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+        mpsc as blocking,
+    },
+    thread::{self, JoinHandle},
+    time::Duration,
+};
+
+use proto::v1::{
+    FromNative,
+    from_native::{Kind as Say, Progress},
+    native_client::NativeClient,
+    to_native::Kind as Heard,
+};
+use rtikit::{Monitor, SimTime};
+use tokio::{
+    sync::mpsc,
+    time::{Instant, MissedTickBehavior, interval_at},
+};
+use tokio_stream::{StreamExt, wrappers::ReceiverStream};
+
+use super::{
+    Applicant, Error,
+    dial::{answer, dial, find_token},
+};
+use crate::Address;
+
+const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
+/// Messages that wait for the connection before a sender does.
+const BACKLOG: usize = 4;
+/// How long a closed stream has to reach the daemon, which may be stopped.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// Dropping it closes the stream, after what has been said.
+#[derive(Debug)]
+pub(super) struct Control {
+    address: Address,
+    outbox: Option<mpsc::Sender<Say>>,
+    inbox: blocking::Receiver<Result<Heard, Error>>,
+    aborted: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+/// The thread's own side.
+struct Keeper {
+    applicant: Applicant,
+    monitor: Arc<Monitor>,
+    /// Weak, so that the stream ends when the session does.
+    outbox: mpsc::WeakSender<Say>,
+    inbox: blocking::Sender<Result<Heard, Error>>,
+    aborted: Arc<AtomicBool>,
+}
+
+impl Control {
+    pub(super) fn spawn(applicant: Applicant, monitor: Arc<Monitor>) -> Result<Self, Error> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let (outbox, outbound) = mpsc::channel(BACKLOG);
+        let (inbound, inbox) = blocking::channel();
+        let (address, aborted) = (applicant.address.clone(), Arc::<AtomicBool>::default());
+        let mut keeper = Keeper {
+            applicant,
+            monitor,
+            outbox: outbox.downgrade(),
+            inbox: inbound,
+            aborted: aborted.clone(),
+        };
+        let thread = thread::Builder::new().name("backplane".to_owned()).spawn(move || {
+            if let Err(error) = runtime.block_on(keeper.keep(outbound)) {
+                keeper.abort(error);
+            }
+        })?;
+        Ok(Self { address, outbox: Some(outbox), inbox, aborted, thread: Some(thread) })
+    }
+
+    /// If the daemon is gone this does nothing, and the next [`hear`](Self::hear) says so.
+    pub(super) fn say(&self, message: Say) {
+        if let Some(outbox) = &self.outbox {
+            _ = outbox.blocking_send(message);
+        }
+    }
+
+    pub(super) fn hear(&mut self) -> Result<Heard, Error> {
+        self.inbox.recv().unwrap_or_else(|_| Err(self.lost()))
+    }
+
+    pub(super) fn lost(&self) -> Error {
+        Error::Lost(self.address.clone())
+    }
+
+    pub(super) fn is_aborted(&self) -> bool {
+        self.aborted.load(Ordering::Acquire)
+    }
+}
+
+impl Drop for Control {
+    fn drop(&mut self) {
+        self.outbox = None;
+        if let Some(thread) = self.thread.take() {
+            _ = thread.join();
+        }
+    }
+}
+
+impl Keeper {
+    async fn keep(&mut self, outbound: mpsc::Receiver<Say>) -> Result<(), Error> {
+        let address = self.applicant.address.clone();
+        let channel = dial(&address, self.applicant.patience).await?;
+        let token = match self.applicant.token.take() {
+            Some(token) => token,
+            None => find_token(&address, channel.clone()).await?,
+        };
+        let outbound = ReceiverStream::new(outbound).map(|kind| FromNative { kind: Some(kind) });
+        let mut client = NativeClient::new(channel);
+        let mut inbound = answer(&address, client.attach(token.request(outbound))).await?;
+        let mut ticks = interval_at(Instant::now() + PROGRESS_PERIOD, PROGRESS_PERIOD);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut lingered = Duration::ZERO;
+        while lingered < LINGER {
+            tokio::select! {
+                message = inbound.message() => match message {
+                    Ok(Some(message)) => self.act_on(message.kind).await,
+                    _ if self.outbox.strong_count() == 0 => break,
+                    _ => return Err(Error::Lost(address)),
+                },
+                _ = ticks.tick() => match self.outbox.upgrade() {
+                    Some(outbox) => _ = outbox.try_send(self.progress()),
+                    None => lingered += PROGRESS_PERIOD,
+                },
+            }
+        }
+        Ok(())
+    }
+
+    fn progress(&self) -> Say {
+        let waiting_for = self.monitor.waiting_for().map(|federate| federate as u32);
+        Say::Progress(Progress { time_ps: self.monitor.time().as_ps(), waiting_for })
+    }
+
+    async fn act_on(&mut self, message: Option<Heard>) {
+        match message {
+            Some(Heard::Hold(_)) => {
+                if let Some(outbox) = self.outbox.upgrade() {
+                    _ = outbox.send(Say::HeldPs(self.monitor.hold().as_ps())).await;
+                }
+            }
+            Some(Heard::EndAtPs(end)) => self.monitor.end_at(SimTime::from_ps(end)),
+            Some(Heard::Abort(cause)) => self.abort(Error::Aborted(cause)),
+            Some(message) => _ = self.inbox.send(Ok(message)),
+            None => {}
+        }
+    }
+
+    /// Only the first cause is passed on.
+    fn abort(&mut self, error: Error) {
+        if !self.aborted.swap(true, Ordering::AcqRel) {
+            self.monitor.abort();
+            std::mem::replace(&mut self.applicant.on_abort, Box::new(|_| {}))(&error);
+            _ = self.inbox.send(Err(error));
+        }
+    }
+}

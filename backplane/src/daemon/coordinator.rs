@@ -1,0 +1,266 @@
+//! The life of a run, as one task that takes everything that happens in turn.
+
+use std::{sync::Arc, time::Duration};
+
+use proto::v1::{
+    Stage,
+    from_native::{Kind as Said, Register},
+    to_native::{Agreement, Kind as Say, Signal, Welcome},
+};
+use rtikit::SimTime;
+use tokio::{
+    sync::mpsc,
+    time::{Instant, timeout_at},
+};
+
+use super::{Federation, Member, Outcome, Verdict, roster::Roster, service::Outgoing};
+use crate::{
+    format::{Item, Registration, Table},
+    report,
+};
+
+/// How long federates have, once the run has ended, to report what they know and leave.
+const GRACE: Duration = Duration::from_secs(2);
+
+#[derive(Debug)]
+pub(super) enum Event {
+    Joined { federate: usize, pid: u32, outbox: mpsc::UnboundedSender<Outgoing> },
+    Said(usize, Said),
+    Left(usize, String),
+    Fail(Option<usize>, String),
+    Interrupt,
+}
+
+#[derive(Debug, Default)]
+struct Connection {
+    outbox: Option<mpsc::UnboundedSender<Outgoing>>,
+    registration: Option<Register>,
+    held: Option<SimTime>,
+    member: Member,
+}
+
+#[derive(Debug)]
+pub(super) struct Coordinator {
+    federation: Federation,
+    encoded_layout: Vec<u8>,
+    roster: Arc<Roster>,
+    inbox: mpsc::UnboundedReceiver<Event>,
+    connections: Vec<Connection>,
+    deadline: Option<Instant>,
+    started: Option<std::time::Instant>,
+    /// Federates have been asked to hold, and not all have answered.
+    holding: bool,
+    /// The end that an interruption brought forward.
+    early_end: Option<SimTime>,
+    verdict: Option<Verdict>,
+}
+
+impl Coordinator {
+    pub(super) fn new(
+        federation: Federation,
+        encoded_layout: Vec<u8>,
+        roster: Arc<Roster>,
+        inbox: mpsc::UnboundedReceiver<Event>,
+    ) -> Self {
+        Self {
+            connections: federation.seats.iter().map(|_| Connection::default()).collect(),
+            deadline: Instant::now().checked_add(federation.join_timeout),
+            federation,
+            encoded_layout,
+            roster,
+            inbox,
+            started: None,
+            holding: false,
+            early_end: None,
+            verdict: None,
+        }
+    }
+
+    pub(super) async fn run(&mut self) -> Outcome {
+        let verdict = loop {
+            if self.connections.iter().all(|it| it.outbox.is_none())
+                && let Some(verdict) = self.verdict.take()
+            {
+                break verdict;
+            }
+            let event = match self.deadline {
+                Some(deadline) => timeout_at(deadline, self.inbox.recv()).await.ok().flatten(),
+                None => self.inbox.recv().await,
+            };
+            match event {
+                Some(event) => self.handle(event),
+                None if self.verdict.is_none() => self.give_up_waiting(),
+                None => self.connections.iter_mut().for_each(|it| it.outbox = None),
+            }
+        };
+        let federates = self.connections.drain(..).map(|it| it.member).collect();
+        Outcome { verdict, started: self.started, federates }
+    }
+
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Joined { federate, pid, outbox } => self.welcome(federate, pid, outbox),
+            Event::Said(federate, said) => self.hear(federate, said),
+            Event::Left(federate, how) => {
+                self.connections[federate].outbox = None;
+                self.blame(federate, &how);
+            }
+            Event::Fail(federate, cause) => self.fail(federate, cause),
+            Event::Interrupt if self.started.is_none() => {
+                self.end(Verdict::Interrupted(None), Say::Abort("it was interrupted".to_owned()));
+            }
+            Event::Interrupt if self.holding || self.early_end.is_some() => {}
+            Event::Interrupt => {
+                self.holding = true;
+                self.tell_all(&Say::Hold(Signal {}));
+            }
+        }
+    }
+
+    fn welcome(&mut self, federate: usize, pid: u32, outbox: mpsc::UnboundedSender<Outgoing>) {
+        if self.verdict.is_some() {
+            return;
+        }
+        let share = std::mem::take(&mut self.federation.seats[federate].share);
+        let welcome = Welcome { federate: federate as u32, layout: self.encoded_layout.clone() };
+        for message in Outgoing::pieces(share).chain([Outgoing::Message(Say::Welcome(welcome))]) {
+            // A broken connection is noticed where it is read.
+            _ = outbox.send(message);
+        }
+        let connection = &mut self.connections[federate];
+        (connection.outbox, connection.member.pid) = (Some(outbox), pid);
+    }
+
+    fn hear(&mut self, federate: usize, said: Said) {
+        let connection = &mut self.connections[federate];
+        match (said, self.roster.stage(federate)) {
+            (Said::Register(registration), Stage::Joined) => {
+                connection.registration = Some(registration);
+                if self.advance(federate, Stage::Registered) {
+                    self.agree();
+                }
+            }
+            (Said::Ready(_), Stage::Registered) => {
+                if self.advance(federate, Stage::Ready) {
+                    (0..self.connections.len()).for_each(|it| _ = self.advance(it, Stage::Running));
+                    self.started = Some(std::time::Instant::now());
+                    self.tell_all(&Say::Start(Signal {}));
+                }
+            }
+            (Said::HeldPs(time), Stage::Running | Stage::Done) => {
+                connection.held = Some(SimTime::from_ps(time));
+                self.end_early_if_all_hold();
+            }
+            (Said::Report(more), Stage::Running) => {
+                report::merge(&mut connection.member.report, more);
+            }
+            (Said::Done(done), Stage::Running) => {
+                connection.member.done = Some(done);
+                if self.advance(federate, Stage::Done) {
+                    let early = self.early_end.filter(|&end| end < self.federation.layout.end);
+                    let verdict =
+                        early.map_or(Verdict::Complete, |it| Verdict::Interrupted(Some(it)));
+                    self.end(verdict, Say::Goodbye(Signal {}));
+                }
+                self.end_early_if_all_hold();
+            }
+            (Said::Failure(cause), _) => {
+                connection.outbox = None;
+                self.blame(federate, &format!("failed: {cause}"));
+            }
+            (_, stage) => {
+                let stage = stage.as_str_name();
+                self.blame(federate, &format!("sent a message that has no place in {stage}"));
+            }
+        }
+    }
+
+    /// Moves a federate on, and says whether that brings a live run's last one to `stage`.
+    fn advance(&mut self, federate: usize, stage: Stage) -> bool {
+        self.roster.set_stage(federate, stage);
+        self.verdict.is_none()
+            && (0..self.connections.len()).all(|it| self.roster.stage(it) == stage)
+    }
+
+    fn agree(&mut self) {
+        self.deadline = None;
+        let (mut parts, mut contacts) = (Vec::new(), Vec::new());
+        for (connection, name) in self.connections.iter_mut().zip(&self.federation.layout.names) {
+            let registration = connection.registration.take().unwrap_or_default();
+            contacts.push(registration.contact.unwrap_or_default());
+            for part in registration.parts {
+                parts.push((name, part.items.into_iter().map(Item::from).collect::<Vec<_>>()));
+            }
+        }
+        let parts: Vec<_> =
+            parts.iter().map(|(federate, items)| Registration { federate, items }).collect();
+        match Table::agree(&parts) {
+            Ok(table) => {
+                self.tell_all(&Say::Agreement(Agreement {
+                    table: Some((&table).into()),
+                    contacts,
+                }));
+            }
+            Err(error) => self.fail(None, error.to_string()),
+        }
+    }
+
+    fn end_early_if_all_hold(&mut self) {
+        let held = self.connections.iter().map(|connection| match &connection.member.done {
+            Some(done) => Some(SimTime::from_ps(done.end_ps)),
+            None => connection.held,
+        });
+        if self.holding
+            && let Some(times) = held.collect::<Option<Vec<_>>>()
+        {
+            let end = times.into_iter().max().unwrap_or_default().min(self.federation.layout.end);
+            (self.holding, self.early_end) = (false, Some(end));
+            self.tell_all(&Say::EndAtPs(end.as_ps()));
+        }
+    }
+
+    fn give_up_waiting(&mut self) {
+        let names = &self.federation.layout.names;
+        let at = |stage| (0..names.len()).filter(|&it| self.roster.stage(it) == stage).collect();
+        let absent: Vec<_> = at(Stage::Absent);
+        let (late, deed) =
+            if absent.is_empty() { (at(Stage::Joined), "register") } else { (absent, "join") };
+        let listed: Vec<_> = late.iter().map(|&it| format!("`{}`", names[it])).collect();
+        let cause = format!(
+            "{} {} did not {deed} within {:?} (--join-timeout)",
+            if late.len() == 1 { "federate" } else { "federates" },
+            listed.join(", "),
+            self.federation.join_timeout
+        );
+        self.fail(late.first().copied(), cause);
+    }
+
+    fn blame(&mut self, federate: usize, deed: &str) {
+        let name = &self.federation.layout.names[federate];
+        self.fail(Some(federate), format!("federate `{name}` {deed}"));
+    }
+
+    /// Only the first failure counts: later ones are its consequences.
+    fn fail(&mut self, federate: Option<usize>, cause: String) {
+        if let Some(federate) = federate {
+            if self.roster.stage(federate) == Stage::Done {
+                return;
+            }
+            self.roster.set_stage(federate, Stage::Lost);
+        }
+        self.end(Verdict::Failed { federate, cause: cause.clone() }, Say::Abort(cause));
+    }
+
+    fn end(&mut self, verdict: Verdict, last_word: Say) {
+        if self.verdict.is_none() {
+            self.tell_all(&last_word);
+            (self.verdict, self.deadline) = (Some(verdict), Some(Instant::now() + GRACE));
+        }
+    }
+
+    fn tell_all(&self, message: &Say) {
+        for outbox in self.connections.iter().filter_map(|it| it.outbox.as_ref()) {
+            _ = outbox.send(Outgoing::Message(message.clone()));
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The gRPC services, which check callers and pass their words on to the coordinator.
+
+use std::{pin::Pin, sync::Arc};
+
+use proto::v1::{
+    FromNative, LocateTokenRequest, RunStatus, StatusRequest, ToNative, TokenLocation,
+    from_native::Kind, native_server::Native, observer_server::Observer, to_native,
+};
+use tokio::sync::mpsc;
+use tokio_stream::{Stream, StreamExt, wrappers::UnboundedReceiverStream};
+use tonic::{Code, Request, Response, Status, Streaming};
+
+use super::{Handle, coordinator::Event};
+use crate::{Address, Token};
+
+/// Bytes of a share in one message.
+const PIECE: usize = 1 << 20;
+
+#[derive(Clone, Debug)]
+pub(super) struct Service {
+    pub(super) handle: Handle,
+    pub(super) address: Address,
+    pub(super) token: Token,
+    pub(super) location: TokenLocation,
+}
+
+/// What the coordinator has for a federate.
+#[derive(Debug)]
+pub(super) enum Outgoing {
+    /// Cut into pieces only as the connection takes them, so that no federate needs its own copy.
+    Share(Arc<[u8]>, usize),
+    Message(to_native::Kind),
+}
+
+impl Outgoing {
+    pub(super) fn pieces(share: Arc<[u8]>) -> impl Iterator<Item = Self> {
+        (0..share.len()).step_by(PIECE).map(move |start| Self::Share(share.clone(), start))
+    }
+
+    fn into_message(self) -> ToNative {
+        let kind = match self {
+            Self::Share(share, start) => {
+                to_native::Kind::Share(share[start..share.len().min(start + PIECE)].to_vec())
+            }
+            Self::Message(kind) => kind,
+        };
+        ToNative { kind: Some(kind) }
+    }
+}
+
+#[tonic::async_trait]
+impl Native for Service {
+    type AttachStream = Pin<Box<dyn Stream<Item = Result<ToNative, Status>> + Send>>;
+
+    async fn attach(
+        &self,
+        request: Request<Streaming<FromNative>>,
+    ) -> Result<Response<Self::AttachStream>, Status> {
+        self.token.admit(request.metadata())?;
+        let mut inbound = request.into_inner();
+        let Some(FromNative { kind: Some(Kind::Hello(hello)) }) = inbound.message().await? else {
+            return Err(Status::invalid_argument("a federate's first message must be `hello`"));
+        };
+        let federate = self.handle.roster.seat(&hello)?;
+        let (outbox, outbound) = mpsc::unbounded_channel();
+        self.handle.send(Event::Joined { federate, pid: hello.pid, outbox });
+        tokio::spawn(listen(self.handle.clone(), federate, inbound));
+        let outbound = UnboundedReceiverStream::new(outbound).map(|it| Ok(it.into_message()));
+        Ok(Response::new(Box::pin(outbound)))
+    }
+}
+
+async fn listen(handle: Handle, federate: usize, mut inbound: Streaming<FromNative>) {
+    let how = loop {
+        match inbound.message().await {
+            Ok(Some(FromNative { kind: Some(Kind::Progress(progress)) })) => {
+                handle.roster.set_progress(federate, progress);
+            }
+            Ok(Some(FromNative { kind: Some(kind) })) => handle.send(Event::Said(federate, kind)),
+            Ok(Some(_)) => break "sent a message of no known kind".to_owned(),
+            Err(status) if status.code() == Code::OutOfRange => {
+                break format!("sent an oversized message: {}", status.message());
+            }
+            Ok(None) | Err(_) => break "went away before the run's end".to_owned(),
+        }
+    };
+    handle.send(Event::Left(federate, how));
+}
+
+#[tonic::async_trait]
+impl Observer for Service {
+    async fn status(&self, request: Request<StatusRequest>) -> Result<Response<RunStatus>, Status> {
+        self.token.admit(request.metadata())?;
+        Ok(Response::new(self.handle.status()))
+    }
+
+    async fn locate_token(
+        &self,
+        _: Request<LocateTokenRequest>,
+    ) -> Result<Response<TokenLocation>, Status> {
+        Ok(Response::new(self.location))
+    }
+}
