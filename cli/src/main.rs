@@ -1,3 +1,39 @@
-//! The `simplane` program.
+//! The `simplane` program: it reads a scenario, runs it as a federation and writes the results.
+//!
+//! Exit status: 0 complete, 1 the run failed, 2 bad input, 130 interrupted. Results go to standard
+//! output; progress, notes and errors go to standard error.
 
-fn main() {}
+#![forbid(unsafe_code)]
+
+#[macro_use]
+mod console;
+
+mod args;
+mod assignment;
+mod attach;
+mod check;
+mod error;
+mod federation;
+mod launch;
+mod progress;
+mod results;
+mod run;
+mod status;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::args::{Cli, Command};
+
+fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Run(options) => run::run(&options),
+        Command::Serve(options) => run::serve(&options),
+        Command::Attach(options) => attach::attach(&options),
+        Command::Check(options) => check::check(&options),
+        Command::Status(options) => status::status(&options),
+        Command::Tether(options) => launch::tether(&options),
+    };
+    result.map_or_else(error::Error::report, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,149 @@
+//! The command line.
+
+use std::{ffi::OsString, num::NonZeroUsize, path::PathBuf, time::Duration};
+
+use backplane::{ADDRESS_VARIABLE, Address, NAME_VARIABLE};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+/// A federated packet-level network simulator: the same result, however the run is cut.
+#[derive(Debug, Parser)]
+#[command(name = "simplane", version)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Run a scenario, or a bare topology file with default traffic
+    Run(RunOptions),
+    /// Start the backplane daemon alone, and wait for federates to attach
+    Serve(ServeOptions),
+    /// Run one built-in federate of a daemon's scenario
+    Attach(AttachOptions),
+    /// Validate a scenario or topology file, and show what is assumed and how it would be cut
+    Check(CheckOptions),
+    /// Show each federate's time and rate, and whom it waits for
+    Status(StatusOptions),
+    /// Become a command that dies when the launcher does
+    #[command(hide = true)]
+    Tether(TetherOptions),
+}
+
+/// What decides a scenario and its cut.
+#[derive(Clone, Debug, Args)]
+pub(crate) struct ScenarioOptions {
+    /// A scenario in TOML, or a topology file
+    #[arg(value_name = "SCENARIO")]
+    pub(crate) path: PathBuf,
+    /// Override the scenario's seed
+    #[arg(long, value_name = "N")]
+    pub(crate) seed: Option<u64>,
+    /// Override a key of the scenario, as in tcp.variant=cubic; repeatable
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+    /// Cut the wired network or overlay into N; 1 runs every built-in simulator in one process
+    #[arg(long, value_name = "N")]
+    pub(crate) federates: Option<NonZeroUsize>,
+    /// Keep each wireless network's upper and lower layers in one process
+    #[arg(long)]
+    pub(crate) no_split: bool,
+    /// Time management
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    pub(crate) sync: Sync,
+}
+
+#[derive(Clone, Copy, Debug, Default, ValueEnum)]
+pub(crate) enum Sync {
+    /// Chosen from the federation's shape
+    #[default]
+    Auto,
+    /// Null messages between neighbours
+    Null,
+    /// A global bound by butterfly reduction
+    Reduction,
+    /// A safe window for each pair of federates
+    Window,
+}
+
+#[derive(Clone, Debug, Args)]
+pub(crate) struct RunOptions {
+    #[command(flatten)]
+    pub(crate) scenario: ScenarioOptions,
+    /// Where results go [default: a new folder under results/]
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+    /// Replace earlier results in that folder
+    #[arg(long)]
+    pub(crate) force: bool,
+    /// Where the daemon listens: HOST:PORT or unix:PATH [default: a free port on loopback]
+    #[arg(long, value_name = "ADDRESS")]
+    pub(crate) listen: Option<Address>,
+    /// Allow unencrypted traffic on an address that other hosts can reach
+    #[arg(long)]
+    pub(crate) insecure: bool,
+    /// Seconds that federates have to join [default: 60, or 600 if some are started by hand]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub(crate) join_timeout: Option<Duration>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct ServeOptions {
+    #[command(flatten)]
+    pub(crate) run: RunOptions,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct AttachOptions {
+    /// The federate's name, as `serve` prints it
+    #[arg(env = NAME_VARIABLE)]
+    pub(crate) name: String,
+    /// The daemon's address
+    #[arg(long, value_name = "ADDRESS", env = ADDRESS_VARIABLE)]
+    pub(crate) backplane: Address,
+    /// Seconds to keep trying if the daemon is not there yet
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "30")]
+    pub(crate) join_timeout: Duration,
+    /// Leave it to the launcher to say why a run failed
+    #[arg(long, hide = true)]
+    pub(crate) launched: bool,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct CheckOptions {
+    #[command(flatten)]
+    pub(crate) scenario: ScenarioOptions,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct StatusOptions {
+    /// The daemon's address
+    #[arg(long, value_name = "ADDRESS", env = ADDRESS_VARIABLE)]
+    pub(crate) backplane: Address,
+    /// Print again every second, until the run ends
+    #[arg(long)]
+    pub(crate) watch: bool,
+    /// Print JSON, one line each time
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct TetherOptions {
+    /// The launcher's process
+    pub(crate) parent: i32,
+    /// The program and its arguments
+    #[arg(last = true, required = true)]
+    pub(crate) command: Vec<OsString>,
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let number = text.strip_suffix('s').unwrap_or(text).trim().parse().ok();
+    let span = number.and_then(|number| Duration::try_from_secs_f64(number).ok());
+    // Far beyond any use, and small enough to add to the clock.
+    let longest = Duration::from_secs(u32::MAX.into());
+    span.map(|span| span.min(longest)).ok_or_else(|| "write a number of seconds".to_owned())
+}

@@ -1,0 +1,147 @@
+//! A third party's share of a scenario, in the terms of the public contract.
+
+use proto::v1::{self as pb, Assignment, GuestShare, link::Buffer};
+use rtikit::{PartId, SimTime};
+use scenario::{Flow, Link, NodeId, Plan, Scenario, Standard, Transport, Wireless, address_of};
+
+/// What the simulator of `part` must know, and what its guest needs to send to its neighbours.
+pub(crate) fn share(scenario: &Scenario, plan: &Plan, part: PartId) -> GuestShare {
+    let (topology, view) = (&scenario.topology, View { scenario, plan, part });
+    let (mut nodes, mut other_halves) = (Vec::new(), Vec::new());
+    for node in (0..topology.node_count()).filter(|&it| view.has_lower(it) || view.has_upper(it)) {
+        let other = if view.has_lower(node) { &plan.upper } else { &plan.lower };
+        other_halves.push(other[node as usize].into());
+        nodes.push(view.node(node));
+    }
+    let (mut links, mut peers) = (Vec::new(), Vec::new());
+    for (id, link) in (0..).zip(&topology.links).filter(|(_, link)| link.ends[0] != link.ends[1]) {
+        for side in (0..2).filter(|&side| view.has_lower(link.ends[side])) {
+            peers.push(plan.lower[link.ends[1 - side] as usize].into());
+            links.push(view.link(id, link, side));
+        }
+    }
+    let flows = (0..)
+        .zip(&scenario.flows)
+        .filter(|(_, it)| view.has_upper(it.from) || view.has_upper(it.to));
+    let networks = scenario.wireless.iter().filter(|it| view.has_lower(it.nodes.start));
+    let assignment = Assignment {
+        name: plan.federates[plan.parts[usize::from(part)].federate].name.clone(),
+        seed: scenario.seed,
+        end_ps: scenario.end().as_ps(),
+        nodes,
+        links,
+        flows: flows.map(|(id, flow)| view.flow(id, flow)).collect(),
+        networks: networks.map(network).collect(),
+    };
+    GuestShare { assignment: Some(assignment), other_halves, peers }
+}
+
+struct View<'a> {
+    scenario: &'a Scenario,
+    plan: &'a Plan,
+    part: PartId,
+}
+
+impl View<'_> {
+    fn has_lower(&self, node: NodeId) -> bool {
+        self.plan.lower[node as usize] == self.part
+    }
+
+    fn has_upper(&self, node: NodeId) -> bool {
+        self.plan.upper[node as usize] == self.part
+    }
+
+    fn node(&self, id: NodeId) -> pb::Node {
+        let network = self.scenario.wireless.iter().find(|it| it.nodes.contains(&id));
+        let position = network.map(|it| it.positions[(id - it.nodes.start) as usize].to_vec());
+        pb::Node {
+            id,
+            name: self.scenario.topology.names.get(id).to_owned(),
+            address: address_of(id),
+            lower: self.has_lower(id),
+            upper: self.has_upper(id),
+            position: position.unwrap_or_default(),
+        }
+    }
+
+    fn link(&self, id: u32, link: &Link, side: usize) -> pb::Link {
+        let (wire, peer) = (self.scenario.topology.wire(id, side), link.ends[1 - side]);
+        pb::Link {
+            id,
+            side: side as u32,
+            node: link.ends[side],
+            peer,
+            peer_name: self.scenario.topology.names.get(peer).to_owned(),
+            peer_address: address_of(peer),
+            boundary: !self.has_lower(peer),
+            rate_bps: wire.rate.0,
+            delay_ps: wire.delay.as_ps(),
+            buffer: Some(match wire.buffer {
+                scenario::Buffer::Bytes(bytes) => Buffer::BufferBytes(bytes),
+                scenario::Buffer::Packets(packets) => Buffer::BufferPackets(packets),
+            }),
+            loss: wire.loss,
+        }
+    }
+
+    fn flow(&self, id: u32, flow: &Flow) -> pb::Flow {
+        let end = |node, port: u16| {
+            Some(pb::FlowEnd {
+                node,
+                address: address_of(node),
+                port: port.into(),
+                own: self.has_upper(node),
+            })
+        };
+        let common = pb::Flow {
+            id,
+            source: end(flow.from, flow.ports[0]),
+            destination: end(flow.to, flow.ports[1]),
+            start_ps: flow.start.as_ps(),
+            stop_ps: (flow.stop != SimTime::NEVER).then_some(flow.stop.as_ps()),
+            size_bytes: flow.size,
+            ..pb::Flow::default()
+        };
+        match flow.transport {
+            Transport::Tcp { settings } => {
+                let tcp = &self.scenario.tcp[settings as usize];
+                pb::Flow {
+                    protocol: 6,
+                    payload_bytes: tcp.mss.into(),
+                    variant: format!("{:?}", tcp.variant).to_lowercase(),
+                    window: tcp.window,
+                    initial_window: tcp.initial_window,
+                    delayed_ack: tcp.delayed_ack,
+                    ..common
+                }
+            }
+            Transport::Udp { rate, payload, on_off } => {
+                let [on_ps, off_ps] = on_off.unwrap_or_default().map(|mean| mean.as_ps());
+                pb::Flow {
+                    protocol: 17,
+                    payload_bytes: payload.into(),
+                    rate_bps: rate.0,
+                    on_ps,
+                    off_ps,
+                    ..common
+                }
+            }
+        }
+    }
+}
+
+fn network(network: &Wireless) -> pb::WirelessNetwork {
+    let standard = match network.standard {
+        Standard::A => "802.11a",
+        Standard::B => "802.11b",
+        Standard::G => "802.11g",
+    };
+    pb::WirelessNetwork {
+        name: network.name.clone(),
+        stations: network.nodes.clone().collect(),
+        standard: standard.to_owned(),
+        data_rate_bps: network.data_rate.0,
+        basic_rate_bps: network.basic_rate.0,
+        rts_threshold: network.rts_threshold,
+    }
+}

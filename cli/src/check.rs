@@ -1,0 +1,103 @@
+//! `simplane check`: what a run would be, without running anything.
+
+use rtikit::Span;
+use serde::Serialize;
+
+use crate::{
+    args::CheckOptions,
+    console::{counted, grouped, quoted, table},
+    error::Error,
+    federation::Planned,
+};
+
+#[derive(Serialize)]
+struct Check<'a> {
+    nodes: u32,
+    links: usize,
+    flows: usize,
+    duration_s: f64,
+    seed: u64,
+    /// Assumed values and oddities of the input.
+    notes: &'a [String],
+    federates: Vec<Federate<'a>>,
+    cut_links: usize,
+}
+
+#[derive(Serialize)]
+struct Federate<'a> {
+    name: &'a str,
+    /// The nodes of which it has at least one half.
+    nodes: usize,
+    /// The least delay of a link to another federate.
+    lookahead_s: Option<f64>,
+    master: Option<&'a str>,
+    command: &'a [String],
+}
+
+pub(crate) fn check(options: &CheckOptions) -> Result<(), Error> {
+    let planned = Planned::load(&options.scenario)?;
+    let check = Check::of(&planned);
+    if options.json {
+        say!("{}", serde_json::to_string_pretty(&check).map_err(Error::failed)?);
+    } else {
+        check.print();
+    }
+    Ok(())
+}
+
+impl<'a> Check<'a> {
+    fn of(planned: &'a Planned) -> Self {
+        let (scenario, plan) = (&planned.loaded.scenario, &planned.plan);
+        let host = |part: rtikit::PartId| plan.parts[usize::from(part)].federate;
+        let mut nodes = vec![0; plan.federates.len()];
+        for (&lower, &upper) in plan.lower.iter().zip(&plan.upper) {
+            nodes[host(lower)] += 1;
+            nodes[host(upper)] += usize::from(host(upper) != host(lower));
+        }
+        let federates = plan.federates.iter().enumerate().map(|(federate, it)| {
+            let outward = plan
+                .channels
+                .iter()
+                .filter(|channel| host(channel.from) == federate && host(channel.to) != federate);
+            let lookahead = outward.map(|it| it.lookahead).filter(|&it| it > Span::ZERO).min();
+            Federate {
+                name: &it.name,
+                nodes: nodes[federate],
+                lookahead_s: lookahead.map(Span::as_secs_f64),
+                master: it.master.map(|master| plan.federates[master].name.as_str()),
+                command: &it.command,
+            }
+        });
+        let hosts = |link: &scenario::Link| link.ends.map(|node| host(plan.lower[node as usize]));
+        Self {
+            nodes: scenario.topology.node_count(),
+            links: scenario.topology.links.len(),
+            flows: scenario.flows.len(),
+            duration_s: scenario.duration.as_secs_f64(),
+            seed: scenario.seed,
+            notes: &planned.loaded.notes,
+            federates: federates.collect(),
+            cut_links: scenario.topology.links.iter().map(hosts).filter(|[a, b]| a != b).count(),
+        }
+    }
+
+    fn print(&self) {
+        let (nodes, links) = (counted(self.nodes as usize, "node"), counted(self.links, "link"));
+        let flows = counted(self.flows, "flow");
+        say!("{nodes}, {links}, {flows}; {} s; seed {}", self.duration_s, self.seed);
+        self.notes.iter().for_each(|note| say!("note: {note}"));
+        let federates = counted(self.federates.len(), "federate");
+        say!("\n{federates}, with {} cut:", counted(self.cut_links, "link"));
+        let row = |it: &Federate| {
+            let lookahead = it.lookahead_s.map(|it| Span::from_secs_f64(it).to_string());
+            let lookahead = lookahead.or_else(|| it.master.map(|it| format!("slave of {it}")));
+            [it.name.to_owned(), grouped(it.nodes as u64), lookahead.unwrap_or_default()]
+        };
+        let rows: Vec<_> = self.federates.iter().map(row).collect();
+        say!("{}", table(["federate", "nodes", "lookahead"], &rows));
+        for it in self.federates.iter().filter(|it| !it.command.is_empty()) {
+            let words: Vec<_> = it.command.iter().map(|word| quoted(word)).collect();
+            say!("Running this scenario runs, as `{}`: {}", it.name, words.join(" "));
+        }
+    }
+}

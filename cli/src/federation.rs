@@ -1,0 +1,87 @@
+//! From a scenario to the federation that the daemon holds, and back in each federate.
+
+use std::{sync::Arc, time::Duration};
+
+use backplane::daemon::{Federation, Seat};
+use prost::Message;
+use rtikit::{Algorithm, Channel, Layout, PartId, SyncSettings};
+use scenario::{Cut, Loaded, Overrides, PartKind, Plan, Scenario};
+
+use crate::{
+    args::{ScenarioOptions, Sync},
+    assignment,
+    error::Error,
+};
+
+/// A scenario with its cut.
+pub(crate) struct Planned {
+    pub(crate) loaded: Loaded,
+    pub(crate) plan: Plan,
+    pub(crate) layout: Layout,
+}
+
+impl Planned {
+    pub(crate) fn load(options: &ScenarioOptions) -> Result<Self, Error> {
+        let mut overrides = Overrides::default();
+        (overrides.seed, overrides.set) = (options.seed, options.set.clone());
+        let loaded = scenario::load(&options.path, &overrides)?;
+        let mut cut = Cut::default();
+        (cut.federates, cut.no_split) = (options.federates.map(Into::into), options.no_split);
+        cut.cores = std::thread::available_parallelism().map_or(1, Into::into);
+        let plan = loaded.plan(&cut)?;
+        let layout = layout(&loaded.scenario, &plan, options);
+        Ok(Self { loaded, plan, layout })
+    }
+
+    /// The part of `federate`, if it is a third party's simulator.
+    fn third_party(&self, federate: usize) -> Option<PartId> {
+        let mut parts = (0..).zip(&self.plan.parts);
+        Some(parts.find(|(_, it)| it.federate == federate && it.kind == PartKind::External)?.0)
+    }
+
+    /// Whether a third party's simulator takes the seat of `federate`.
+    pub(crate) fn is_third_party(&self, federate: usize) -> bool {
+        self.third_party(federate).is_some()
+    }
+
+    /// Each built-in federate gets the whole scenario, since routes need the whole graph.
+    pub(crate) fn federation(&self, join_timeout: Duration) -> Result<Federation, Error> {
+        let (scenario, plan) = (&self.loaded.scenario, &self.plan);
+        let whole: Arc<[u8]> =
+            postcard::to_stdvec(&(scenario, plan)).map_err(Error::failed)?.into();
+        let seat = |federate| match self.third_party(federate) {
+            Some(part) => {
+                let share = assignment::share(scenario, plan, part).encode_to_vec().into();
+                Seat { share, third_party: true }
+            }
+            None => Seat { share: whole.clone(), third_party: false },
+        };
+        let seats = (0..plan.federates.len()).map(seat).collect();
+        Ok(Federation { layout: self.layout.clone(), seats, join_timeout })
+    }
+}
+
+/// Reads a built-in federate's share.
+pub(crate) fn open_share(share: &[u8]) -> Result<(Arc<Scenario>, Arc<Plan>), postcard::Error> {
+    postcard::from_bytes(share)
+}
+
+fn layout(scenario: &Scenario, plan: &Plan, options: &ScenarioOptions) -> Layout {
+    let channel =
+        |it: &scenario::Channel| Channel { from: it.from, to: it.to, lookahead: it.lookahead };
+    let mut sync = SyncSettings::default();
+    sync.algorithm = match options.sync {
+        Sync::Auto => Algorithm::Auto,
+        Sync::Null => Algorithm::Null,
+        Sync::Reduction => Algorithm::Reduction,
+        Sync::Window => Algorithm::Window,
+    };
+    Layout {
+        names: plan.federates.iter().map(|federate| federate.name.clone()).collect(),
+        masters: plan.federates.iter().map(|federate| federate.master).collect(),
+        hosts: plan.parts.iter().map(|part| part.federate).collect(),
+        channels: plan.channels.iter().map(channel).collect(),
+        end: scenario.end(),
+        sync,
+    }
+}

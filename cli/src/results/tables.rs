@@ -1,0 +1,103 @@
+//! The CSV files of a result.
+
+use std::{
+    cmp::Ordering,
+    io::{self, Write},
+};
+
+use backplane::report::{Column, ColumnType, LinkResult, Table};
+use rtikit::SimTime;
+use scenario::{Scenario, Transport};
+
+use super::{
+    merged::Results,
+    rows::{Cell, Rows},
+};
+
+pub(super) fn flows(out: impl Write, scenario: &Scenario, results: &Results) -> io::Result<()> {
+    let header =
+        ["from", "to", "protocol", "start_s", "finish_s", "delivered_bytes", "retransmits"];
+    let mut rows = Rows::new(out, header)?;
+    let names = &scenario.topology.names;
+    for (flow, result) in scenario.flows.iter().zip(&results.flows) {
+        rows.write([
+            Cell::Text(names.get(flow.from)),
+            Cell::Text(names.get(flow.to)),
+            Cell::Text(if matches!(flow.transport, Transport::Tcp { .. }) { "tcp" } else { "udp" }),
+            Cell::Time(flow.start.as_ps()),
+            result.finish_ps.map_or(Cell::Empty, Cell::Time),
+            Cell::Count(result.delivered_bytes),
+            Cell::Count(result.retransmits),
+        ])?;
+    }
+    rows.finish()
+}
+
+/// Two rows for each link, in topology order, used or not.
+pub(super) fn links(
+    out: impl Write,
+    scenario: &Scenario,
+    results: &Results,
+    end: SimTime,
+) -> io::Result<()> {
+    let mut rows = Rows::new(out, ["from", "to", "packets", "bytes", "drops", "utilization"])?;
+    let names = &scenario.topology.names;
+    let mut reported = results.links.iter().peekable();
+    for (link, it) in (0..).zip(&scenario.topology.links) {
+        for side in 0..2 {
+            let mut sum = LinkResult::default();
+            while let Some(more) = reported.next_if(|it| (it.link, it.side) == (link, side as u32))
+            {
+                sum.packets = sum.packets.saturating_add(more.packets);
+                sum.bytes = sum.bytes.saturating_add(more.bytes);
+                sum.drops = sum.drops.saturating_add(more.drops);
+                sum.busy_ps = sum.busy_ps.saturating_add(more.busy_ps);
+            }
+            let utilization = sum.busy_ps as f64 / end.as_ps().max(1) as f64;
+            rows.write([
+                Cell::Text(names.get(it.ends[side])),
+                Cell::Text(names.get(it.ends[1 - side])),
+                Cell::Count(sum.packets),
+                Cell::Count(sum.bytes),
+                Cell::Count(sum.drops),
+                Cell::Real((utilization * 1e9).round() / 1e9),
+            ])?;
+        }
+    }
+    rows.finish()
+}
+
+/// A table that simulators reported, sorted so that it does not depend on which did.
+pub(super) fn other(out: impl Write, scenario: &Scenario, table: &Table) -> io::Result<()> {
+    let mut rows = Rows::new(out, table.columns.iter().map(|column| column.name.as_str()))?;
+    for row in sorted_rows(table) {
+        rows.write(table.columns.iter().map(|column| cell(scenario, column, row)))?;
+    }
+    rows.finish()
+}
+
+/// The table's row numbers, by the first column and then the next.
+pub(super) fn sorted_rows(table: &Table) -> Vec<usize> {
+    let compare = |column: &Column, a: usize, b: usize| match column.r#type() {
+        ColumnType::Real => column.reals[a].total_cmp(&column.reals[b]),
+        ColumnType::Text => column.texts[a].cmp(&column.texts[b]),
+        _ => column.integers[a].cmp(&column.integers[b]),
+    };
+    let mut order: Vec<_> = (0..table.columns.first().map_or(0, Column::rows)).collect();
+    order.sort_unstable_by(|&a, &b| {
+        let mut orders = table.columns.iter().map(|column| compare(column, a, b));
+        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    });
+    order
+}
+
+pub(super) fn cell<'a>(scenario: &'a Scenario, column: &'a Column, row: usize) -> Cell<'a> {
+    match column.r#type() {
+        ColumnType::Real => Cell::Real(column.reals[row]),
+        ColumnType::Text => Cell::Text(&column.texts[row]),
+        _ if column.integers[row] == Column::EMPTY => Cell::Empty,
+        ColumnType::Node => Cell::Text(scenario.topology.names.get(column.integers[row] as u32)),
+        ColumnType::Time => Cell::Time(column.integers[row]),
+        ColumnType::Count | ColumnType::Unspecified => Cell::Count(column.integers[row]),
+    }
+}

@@ -1,0 +1,140 @@
+//! `simplane run` and `simplane serve`: a daemon from its start to the result files.
+
+use std::{
+    convert::Infallible,
+    time::{Duration, Instant},
+};
+
+use backplane::{
+    ADDRESS_VARIABLE, NAME_VARIABLE,
+    daemon::{Daemon, Handle, ListenError, Outcome, Verdict},
+};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use crate::{
+    args::{RunOptions, ServeOptions},
+    console::quoted,
+    error::Error,
+    federation::Planned,
+    launch::{self, Children},
+    progress,
+    results::{self, Folder},
+};
+
+const JOIN_TIMEOUT: Duration = Duration::from_secs(60);
+const JOIN_TIMEOUT_BY_HAND: Duration = Duration::from_secs(600);
+/// How long a federate may take to exit after a whole run: a third party may have files to write.
+const EXIT_GRACE: Duration = Duration::from_secs(30);
+const EXIT_GRACE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+
+pub(crate) fn run(options: &RunOptions) -> Result<(), Error> {
+    hold_run(options, true)
+}
+
+pub(crate) fn serve(options: &ServeOptions) -> Result<(), Error> {
+    hold_run(&options.run, false)
+}
+
+fn hold_run(options: &RunOptions, launches: bool) -> Result<(), Error> {
+    let began = Instant::now();
+    let planned = Planned::load(&options.scenario)?;
+    planned.loaded.notes.iter().for_each(|note| tell!("note: {note}"));
+    let folder = Folder::claim(options.out.as_deref(), options.force, &options.scenario.path)?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let outcome =
+        runtime.map_err(Error::failed)?.block_on(federate(&planned, options, launches))?;
+    results::conclude(&planned, outcome, &folder, began)
+}
+
+async fn federate(
+    planned: &Planned,
+    options: &RunOptions,
+    launches: bool,
+) -> Result<Outcome, Error> {
+    let federates = &planned.plan.federates;
+    let (launched, by_hand): (Vec<_>, Vec<_>) = (0..federates.len()).partition(|&federate| {
+        launches && !(planned.is_third_party(federate) && federates[federate].command.is_empty())
+    });
+    let timeout = if by_hand.is_empty() { JOIN_TIMEOUT } else { JOIN_TIMEOUT_BY_HAND };
+    let federation = planned.federation(options.join_timeout.unwrap_or(timeout))?;
+    let address = options.listen.clone().unwrap_or_default();
+    let daemon =
+        Daemon::bind(&address, options.insecure, federation).map_err(|error| match error {
+            ListenError::Exposed(_) => Error::Input(error.to_string()),
+            error => Error::failed(error),
+        })?;
+    let mut signals = Signals::listen().map_err(Error::failed)?;
+    if !by_hand.is_empty() {
+        invite(planned, &daemon, &by_hand);
+    }
+    let children = Children::start(planned, &daemon, &launched);
+    let (handle, address) = (daemon.handle(), daemon.address().clone());
+    let mut outcome = tokio::select! {
+        outcome = daemon.run() => outcome,
+        never = progress::show(&handle, &address) => match never {},
+        never = signals.relay(&handle) => match never {},
+    };
+    let failed = matches!(outcome.verdict, Verdict::Failed { .. } | Verdict::Interrupted(None));
+    let statuses = children.reap(if failed { EXIT_GRACE_AFTER_FAILURE } else { EXIT_GRACE }).await;
+    for (federate, status) in statuses.into_iter().filter(|(_, status)| !status.success()) {
+        let how = launch::describe(status);
+        match &mut outcome.verdict {
+            Verdict::Failed { federate: Some(culprit), cause }
+                if *culprit == federate && status.code() != Some(1) && !cause.contains(&how) =>
+            {
+                *cause = format!("{cause} (it {how})");
+            }
+            _ if failed => {}
+            _ => tell!("warning: federate `{}` {how} after the run", federates[federate].name),
+        }
+    }
+    Ok(outcome)
+}
+
+/// Prints the daemon's address and the command that starts each of `federates`.
+fn invite(planned: &Planned, daemon: &Daemon, federates: &[usize]) {
+    let address = quoted(&daemon.address().to_string());
+    say!("The backplane listens on {address}");
+    say!("It waits for these federates:");
+    for &federate in federates {
+        let it = &planned.plan.federates[federate];
+        let name = quoted(&it.name);
+        if planned.is_third_party(federate) {
+            let words: Vec<_> = it.command.iter().map(|word| quoted(word)).collect();
+            let command = if words.is_empty() { "YOUR-SIMULATOR".into() } else { words.join(" ") };
+            say!("  {ADDRESS_VARIABLE}={address} {NAME_VARIABLE}={name} {command}");
+        } else {
+            say!("  simplane attach {name} --backplane {address}");
+        }
+    }
+}
+
+struct Signals {
+    interrupt: Signal,
+    terminate: Signal,
+}
+
+impl Signals {
+    fn listen() -> std::io::Result<Self> {
+        let (interrupt, terminate) = (SignalKind::interrupt(), SignalKind::terminate());
+        Ok(Self { interrupt: signal(interrupt)?, terminate: signal(terminate)? })
+    }
+
+    async fn next(&mut self) {
+        tokio::select! {
+            _ = self.interrupt.recv() => {}
+            _ = self.terminate.recv() => {}
+        }
+    }
+
+    /// The first signal stops the run in good order. The second does not wait for slow federates.
+    async fn relay(&mut self, handle: &Handle) -> Infallible {
+        self.next().await;
+        tell!("stopping at a time common to all federates; interrupt again to stop at once");
+        handle.interrupt();
+        loop {
+            self.next().await;
+            handle.fail(None, "the run was interrupted twice, before it could stop".to_owned());
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! `simplane status`: how far each federate has come, and who holds the others up.
+
+use std::time::Duration;
+
+use backplane::{
+    client,
+    daemon::{FederateStatus, RunStatus, Stage},
+};
+use rtikit::SimTime;
+use serde_json::json;
+
+use crate::{args::StatusOptions, console::table, error::Error};
+
+/// A running federate reports ten times a second; one this quiet is stopped or cut off.
+const SILENT_S: f64 = 1.0;
+
+pub(crate) fn status(options: &StatusOptions) -> Result<(), Error> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(Error::failed)?;
+    let ask = || runtime.block_on(client::status(&options.backplane));
+    let mut run = ask().map_err(Error::failed)?;
+    loop {
+        say!("{}", if options.json { as_json(&run) } else { as_text(&run) });
+        if !options.watch {
+            return Ok(());
+        }
+        std::thread::sleep(Duration::from_secs(1));
+        run = match ask() {
+            Ok(run) => run,
+            Err(_) => {
+                tell!("the run has ended");
+                return Ok(());
+            }
+        };
+    }
+}
+
+/// The federates that others wait for and that wait for nobody themselves.
+fn blockers(run: &RunStatus) -> Vec<&FederateStatus> {
+    let first_stage = run.federates.iter().map(FederateStatus::stage).min().unwrap_or(Stage::Done);
+    let behind = || run.federates.iter().filter(|it| it.stage() == first_stage);
+    match first_stage {
+        Stage::Running if behind().any(|it| it.silent_s > SILENT_S) => {
+            behind().filter(|it| it.silent_s > SILENT_S).collect()
+        }
+        Stage::Running => {
+            let awaited = |name: &String| run.federates.iter().any(|it| it.waiting_for == *name);
+            let blocks = |it: &&FederateStatus| awaited(&it.name) || it.stalled_s > SILENT_S;
+            behind().filter(|it| it.waiting_for.is_empty()).filter(blocks).collect()
+        }
+        Stage::Done | Stage::Lost => Vec::new(),
+        _ => behind().collect(),
+    }
+}
+
+/// Who holds the run, and how.
+pub(crate) fn holders(run: &RunStatus) -> String {
+    let describe = |it: &FederateStatus| match it.stage() {
+        Stage::Absent => format!("`{}`, which has not joined", it.name),
+        Stage::Running if it.silent_s > SILENT_S => {
+            format!("`{}` (process {}), silent for {:.0} s", it.name, it.pid, it.silent_s)
+        }
+        _ => format!("`{}` (process {}), which is busy", it.name, it.pid),
+    };
+    let holders: Vec<_> = blockers(run).into_iter().map(describe).collect();
+    if holders.is_empty() { "no one federate".to_owned() } else { holders.join("; ") }
+}
+
+fn stage_name(federate: &FederateStatus) -> String {
+    federate.stage().as_str_name().trim_start_matches("STAGE_").to_lowercase()
+}
+
+fn seconds(ps: u64) -> f64 {
+    SimTime::from_ps(ps).as_secs_f64()
+}
+
+fn as_text(run: &RunStatus) -> String {
+    let row = |it: &FederateStatus| {
+        let time = format!("{:.6} of {} s", seconds(it.time_ps), seconds(run.end_ps));
+        let rate = format!("{:.3}", it.rate);
+        [it.name.clone(), stage_name(it), time, rate, it.waiting_for.clone()]
+    };
+    let rows: Vec<_> = run.federates.iter().map(row).collect();
+    let header = ["federate", "stage", "time", "simulated s per s", "waits for"];
+    format!("{}\nHeld by {}.", table(header, &rows), holders(run))
+}
+
+fn as_json(run: &RunStatus) -> String {
+    let federates = run.federates.iter().map(|it| {
+        json!({
+            "name": it.name,
+            "stage": stage_name(it),
+            "pid": it.pid,
+            "time_s": seconds(it.time_ps),
+            "rate": it.rate,
+            "waiting_for": Some(&it.waiting_for).filter(|name| !name.is_empty()),
+        })
+    });
+    let blockers: Vec<_> = blockers(run).into_iter().map(|it| &it.name).collect();
+    let federates: Vec<_> = federates.collect();
+    json!({ "end_s": seconds(run.end_ps), "federates": federates, "blockers": blockers })
+        .to_string()
+}

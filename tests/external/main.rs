@@ -1,0 +1,7 @@
+//! Whole-system tests that need a peer simulator, another tool, or the data beside the repository.
+//! A test whose tool is missing fails.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod zoo;

@@ -1,0 +1,9 @@
+//! Whole-system tests that need nothing but the `simplane` program.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod exact;
+mod lifecycle;
+mod networks;
+mod results;
