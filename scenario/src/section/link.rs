@@ -52,14 +52,10 @@ pub(super) fn resolve(
     let defaults = topology.cloned().unwrap_or_default();
     each("link", entries, |link, _| {
         let queue = queue::resolve(&mut link.queue)?;
-        let thousandths = link.cost.map(|cost| (cost * f64::from(Wire::UNIT_COST)).round());
-        if thousandths.is_some_and(|cost| !(1.0..=4e9).contains(&cost)) {
-            return Err(Error::of("cost", "must be from 0.001 to 4000000"));
-        }
         if link.cost.is_some() {
             loader.scenario.routing.metric = Metric::Cost;
         }
-        let entry = Entry { link, queue, cost: thousandths.map(|cost| cost as u32) };
+        let entry = Entry { link, queue, cost: thousandths(link.cost)? };
         let names = [&link.from.0, &link.to.0];
         if link.one_way == Some(true)
             || names.iter().any(|name| is_pattern(name) && loader.find(name).is_none())
@@ -75,6 +71,16 @@ pub(super) fn resolve(
             _ => entry.add(loader, &defaults, mapped > 0),
         }
     })
+}
+
+/// The value of a `cost` key, as a [`Wire::cost`].
+pub(super) fn thousandths(cost: Option<f64>) -> Result<Option<u32>, Error> {
+    match cost.map(|cost| (cost * f64::from(Wire::UNIT_COST)).round()) {
+        Some(cost) if !(1.0..=4e9).contains(&cost) => {
+            Err(Error::of("cost", "must be from 0.001 to 4000000"))
+        }
+        cost => Ok(cost.map(|cost| cost as u32)),
+    }
 }
 
 struct Entry<'a> {

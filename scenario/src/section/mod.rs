@@ -6,8 +6,10 @@
 //! is given its file and line later. To add a section, give [`File`] a field and
 //! [`File::resolve`] a line.
 
+mod event;
 mod federate;
 mod link;
+mod ospf;
 mod patterns;
 mod queue;
 mod routing;
@@ -55,6 +57,11 @@ pub(crate) struct File {
     wireless: Vec<wireless::Wireless>,
     /// How wired nodes find routes.
     routing: routing::Routing,
+    /// OSPF's timers and areas.
+    ospf: Option<ospf::Ospf>,
+    /// Links and nodes that fail, recover or change during the run.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    event: Vec<event::Event>,
     /// The settings of TCP flows.
     tcp: tcp::Tcp,
     /// Flows: one, a file of them, or a pattern.
@@ -107,7 +114,13 @@ impl File {
                 "there is no network: give [topology] a file or a generator, or add [[link]] or [[wireless]] entries",
             ));
         }
-        inside("routing", self.routing.resolve(loader))?;
+        inside("routing", self.routing.resolve(loader, event::set_costs(&self.event)))?;
+        if loader.scenario.routing.protocol == crate::RoutingProtocol::Ospf {
+            inside("ospf", self.ospf.get_or_insert_default().resolve(loader))?;
+        } else if self.ospf.is_some() {
+            loader.notes.push("[ospf] has no effect unless routing.protocol is \"ospf\"".into());
+        }
+        event::resolve(&mut self.event, loader)?;
         inside("tcp", self.tcp.resolve(loader))?;
         traffic::resolve(&mut self.traffic, own_flows, loader)?;
         each("federate", &mut self.federate, |federate, _| federate.resolve(loader))?;

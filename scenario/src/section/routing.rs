@@ -1,9 +1,17 @@
 //! `[routing]`.
 
+use rtikit::SimTime;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, loader::Loader, value::or};
+use crate::{
+    Error, NodeId,
+    loader::Loader,
+    value::{Nodes, Time, or},
+};
+
+/// Some gigabytes, in memory and on disk.
+const MOST_ROUTES: u128 = 50_000_000;
 
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -14,6 +22,12 @@ pub(super) struct Routing {
     metric: Option<Metric>,
     /// Spread flows over equal-cost paths, each flow keeping to one. Default: only in a fat tree.
     ecmp: Option<bool>,
+    /// The times at which to write routes to routes.csv.
+    dump_at: Option<Vec<Time>>,
+    /// The nodes whose routes are written. Default: all wired nodes.
+    dump_from: Option<Nodes>,
+    /// The destinations whose routes are written. Default: all wired nodes.
+    dump_to: Option<Nodes>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
@@ -24,6 +38,8 @@ enum Protocol {
     Nix,
     /// A next-hop table at every router, computed before the run.
     Tables,
+    /// OSPF, whose routers learn of failures from each other's packets.
+    Ospf,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
@@ -36,8 +52,9 @@ enum Metric {
 }
 
 impl Routing {
-    pub fn resolve(&mut self, loader: &mut Loader) -> Result<(), Error> {
-        let has_costs = loader.scenario.routing.metric == crate::Metric::Cost;
+    /// `costs_change` if an event sets a cost.
+    pub fn resolve(&mut self, loader: &mut Loader, costs_change: bool) -> Result<(), Error> {
+        let has_costs = costs_change || loader.scenario.routing.metric == crate::Metric::Cost;
         if has_costs && self.metric.is_none() {
             loader.notes.push("links have costs, so routes follow them (routing.metric)".into());
         }
@@ -45,6 +62,7 @@ impl Routing {
         routing.protocol = match or(&mut self.protocol, Protocol::Nix) {
             Protocol::Nix => crate::RoutingProtocol::Nix,
             Protocol::Tables => crate::RoutingProtocol::Tables,
+            Protocol::Ospf => crate::RoutingProtocol::Ospf,
         };
         routing.metric =
             match or(&mut self.metric, if has_costs { Metric::Cost } else { Metric::Hops }) {
@@ -52,6 +70,57 @@ impl Routing {
                 Metric::Cost => crate::Metric::Cost,
             };
         routing.ecmp = or(&mut self.ecmp, routing.ecmp);
+        self.resolve_dumps(loader)
+    }
+
+    fn resolve_dumps(&self, loader: &mut Loader) -> Result<(), Error> {
+        let mut times: Vec<_> =
+            self.dump_at.iter().flatten().map(|at| SimTime::ZERO + at.0).collect();
+        times.sort_unstable();
+        times.dedup();
+        if self.dump_at.is_none() && (self.dump_from.is_some() || self.dump_to.is_some()) {
+            return Err(Error::of("dump_at", "missing; say when to write routes, as in [\"40s\"]"));
+        }
+        let end = loader.scenario.end();
+        if let Some(late) = times.iter().find(|&&at| at > end) {
+            loader
+                .notes
+                .push(format!("routes from {late} on are not written: the run ends at {end}"));
+        }
+        if times.is_empty() {
+            return Ok(());
+        }
+        let mut chosen = |key, nodes: &Option<Nodes>| match nodes {
+            Some(nodes) => wired(loader, key, nodes),
+            None => Ok((0..wired_count(loader)).collect()),
+        };
+        let nodes = [chosen("dump_from", &self.dump_from)?, chosen("dump_to", &self.dump_to)?];
+        let rows = times.len() as u128 * nodes[0].len() as u128 * nodes[1].len() as u128;
+        if rows > MOST_ROUTES {
+            let cause = format!(
+                "routes.csv would have {rows} rows; choose nodes with dump_from and dump_to"
+            );
+            return Err(Error::of("dump_at", cause));
+        }
+        (loader.scenario.routing.dump_at, loader.scenario.routing.dump_nodes) = (times, nodes);
         Ok(())
     }
+}
+
+fn wired_count(loader: &Loader) -> NodeId {
+    let scenario = &loader.scenario;
+    scenario.wireless.first().map_or(scenario.topology.node_count(), |first| first.nodes.start)
+}
+
+/// The wired nodes that the value of `key` names. A pattern may match stations too, but not only.
+pub(super) fn wired(loader: &mut Loader, key: &str, nodes: &Nodes) -> Result<Vec<NodeId>, Error> {
+    let mut all = loader.select(nodes.patterns()).map_err(|error| error.for_key(key))?;
+    let count = wired_count(loader);
+    let named = nodes.patterns().iter().filter_map(|name| loader.find(&name.0));
+    if let Some(station) = named.chain([all[0]]).find(|&node| node >= count) {
+        let name = loader.name(station);
+        return Err(Error::of(key, format!("`{name}` is a wireless station, not a wired node")));
+    }
+    all.retain(|&node| node < count);
+    Ok(all)
 }

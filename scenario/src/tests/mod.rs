@@ -1,6 +1,7 @@
 //! Tests that go through [`load`], as the program does.
 
 mod cut;
+mod events;
 mod files;
 mod generators;
 mod traffic;
