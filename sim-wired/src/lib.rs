@@ -36,7 +36,6 @@
 
 mod exchange;
 mod graph;
-#[allow(dead_code)]
 mod host;
 mod link;
 mod network;

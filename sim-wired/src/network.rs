@@ -4,19 +4,22 @@
 //! costs one event per hop, which runs at the node that it reaches and schedules its arrival at the
 //! next. Omitted: fragmentation, ICMP, multicast and any time spent in a router besides queueing.
 
+mod undo;
+
 use std::sync::Arc;
 
 use backplane::{
     format::Codec,
     report::{LinkResult, Report},
 };
-use kernel::{Digest, EntityId, Key, Queue, Sender, Stream};
+use kernel::{Digest, EntityId, History, Key, Queue, Sender, Stream};
 use rtikit::{Envelope, Fault, Moment, PartId, SimTime, Span, Turn};
 use scenario::{NodeId, PartKind, Plan};
+pub(crate) use undo::Undo;
 
 use crate::{
     exchange, host,
-    link::{Cause, Fate, Line, Managed, Port, Spares},
+    link::{self, Cause, Fate, Line, Managed, Port, Spares},
     ospf::Message,
     packet::Packet,
     routing::{Atlas, Routing, nix},
@@ -29,7 +32,7 @@ pub(crate) type Slot = u32;
 const ELSEWHERE: u32 = u32::MAX;
 
 /// What happens at a node.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Event {
     /// A packet arrives over a link, or comes down from the upper half of a split stack.
     Packet(Packet),
@@ -89,6 +92,8 @@ pub(crate) struct Network {
     pub(crate) plan: Arc<Plan>,
     pub(crate) part: PartId,
     pub(crate) codec: Codec,
+    /// The events that can still be undone; none in a conservative run.
+    pub(crate) history: History<Event, Undo>,
 }
 
 impl Network {
@@ -136,6 +141,7 @@ impl Network {
             fates: Vec::new(),
             drops: Default::default(),
             marks: 0,
+            history: History::new(nodes.len() as u32),
             nodes,
             ports,
             lines,
@@ -154,20 +160,30 @@ impl Network {
 
     /// Schedules an event that a node sends to itself.
     #[inline]
-    pub(crate) fn schedule(&mut self, slot: Slot, at: Moment, event: Event) {
+    pub(crate) fn schedule<const J: bool>(&mut self, slot: Slot, at: Moment, event: Event) {
         let key = self.nodes[slot as usize].sender.key(at);
+        if J {
+            self.history.queued(key, slot);
+        }
         self.queue.push(key, event);
     }
 
-    /// Counts a packet that is lost at a node rather than at one of its ports.
+    /// Counts a lost packet.
     #[cold]
-    pub(crate) fn lose(&mut self, cause: Cause) {
+    pub(crate) fn lose<const J: bool>(&mut self, cause: Cause) {
         self.drops[cause as usize] += 1;
+        self.note::<J>(|| Undo::Lost(cause));
     }
 
     /// Sends a packet on from the node in `slot`, which is not its destination.
     #[inline(always)]
-    pub(crate) fn forward(&mut self, slot: Slot, now: Moment, mut packet: Packet, turn: &mut Turn) {
+    pub(crate) fn forward<const J: bool>(
+        &mut self,
+        slot: Slot,
+        now: Moment,
+        mut packet: Packet,
+        turn: &mut Turn,
+    ) {
         let node = &self.nodes[slot as usize];
         let port = if self.routing.by_vector_alone
             && let Some(port) = nix::take(&mut packet.route, node.width)
@@ -178,46 +194,52 @@ impl Network {
             let at = (node.id(), node.ports);
             match self.routing.port(&self.atlas, now.time(), at, &mut packet) {
                 Some(port) => port,
-                None => return self.lose(Cause::NoRoute),
+                None => return self.lose::<J>(Cause::NoRoute),
             }
         };
-        self.transmit((slot, port), now, packet, turn);
+        self.transmit::<J>((slot, port), now, packet, turn);
     }
 
     /// Queues a packet at a node's port.
     #[inline(always)]
-    pub(crate) fn transmit(
+    pub(crate) fn transmit<const J: bool>(
         &mut self,
         from: (Slot, u32),
         now: Moment,
         packet: Packet,
         turn: &mut Turn,
     ) {
-        let port = &mut self.ports[(self.nodes[from.0 as usize].first_port + from.1) as usize];
-        let line = &self.lines[port.line as usize];
-        if !line.plain {
-            return self.manage(from, now, Some(packet), turn);
+        let index = self.nodes[from.0 as usize].first_port + from.1;
+        if !self.lines[self.ports[index as usize].line as usize].plain {
+            return self.manage::<J>(from, now, Some(packet), turn);
         }
+        let before = self.before_port::<J>(index, now.time(), false);
+        let port = &mut self.ports[index as usize];
+        let line = &self.lines[port.line as usize];
         if let Some(done) = port.offer(now.time(), packet.length, line, &mut self.spares) {
             let (peer, arrival) = (port.peer, done + line.delay);
-            self.launch(from, peer, arrival, packet, turn);
+            self.after_port(index, before, false);
+            self.launch::<J>(from, peer, arrival, packet, turn);
         } else {
             self.spares.of(port).drops += 1;
-            self.drops[Cause::QueueFull.of(&packet) as usize] += 1;
+            self.after_port(index, before, false);
+            self.note::<J>(|| Undo::Port(index, link::Undo::Dropped(1)));
+            self.lose::<J>(Cause::QueueFull.of(&packet));
         }
     }
 
     /// Offers a packet to a managed port, or with none wakes the port.
     #[inline(never)]
-    pub(crate) fn manage(
+    pub(crate) fn manage<const J: bool>(
         &mut self,
         from @ (slot, number): (Slot, u32),
         now: Moment,
         packet: Option<Packet>,
         turn: &mut Turn,
     ) {
-        let node = &self.nodes[slot as usize];
-        let port = &mut self.ports[(node.first_port + number) as usize];
+        let index = self.nodes[slot as usize].first_port + number;
+        let before = self.before_port::<J>(index, now.time(), true);
+        let (node, port) = (&self.nodes[slot as usize], &mut self.ports[index as usize]);
         let line = &self.lines[port.line as usize];
         let mut managed = self.spares.of(port).managed.take().unwrap_or_else(|| {
             let way = self.atlas.graph.exit(node.id(), number).way.number();
@@ -234,15 +256,23 @@ impl Network {
         spare.managed = Some(managed);
         let end = self.atlas.scenario.end();
         fates.retain(|fate| !matches!(fate, Fate::Lost(at, _) if *at >= end));
-        spare.drops += fates.iter().filter(|fate| matches!(fate, Fate::Lost(..))).count() as u64;
+        let drops = fates.iter().filter(|fate| matches!(fate, Fate::Lost(..))).count() as u64;
+        spare.drops += drops;
+        self.after_port(index, before, true);
+        self.note::<J>(|| Undo::Port(index, link::Undo::Dropped(drops)));
         for fate in fates.drain(..) {
             match fate {
-                Fate::Arrives(arrival, packet) => self.launch(from, peer, arrival, packet, turn),
-                Fate::Lost(_, cause) => self.drops[cause as usize] += 1,
-                Fate::Marked => self.marks += 1,
+                Fate::Arrives(arrival, packet) => {
+                    self.launch::<J>(from, peer, arrival, packet, turn)
+                }
+                Fate::Lost(_, cause) => self.lose::<J>(cause),
+                Fate::Marked => {
+                    self.marks += 1;
+                    self.note::<J>(|| Undo::Marked);
+                }
                 Fate::Wake(at) => {
                     let at = Moment::at(at).max(now).after(Span::ZERO);
-                    self.schedule(slot, at, Event::Serve(slot, number));
+                    self.schedule::<J>(slot, at, Event::Serve(slot, number));
                 }
             }
         }
@@ -251,7 +281,7 @@ impl Network {
 
     /// Schedules a packet's arrival at the far end of a port.
     #[inline(always)]
-    fn launch(
+    fn launch<const J: bool>(
         &mut self,
         from: (Slot, u32),
         peer: Slot,
@@ -261,18 +291,30 @@ impl Network {
     ) {
         let key = self.nodes[from.0 as usize].sender.key(Moment::at(arrival));
         if peer == ELSEWHERE {
-            return self.send_away(key, from.1, packet, turn);
+            return self.send_away::<J>(key, from.1, packet, turn);
+        }
+        if J {
+            self.history.queued(key, peer);
         }
         packet.at = peer;
         self.queue.push(key, Event::Packet(packet));
     }
 
     #[inline(never)]
-    fn send_away(&self, key: Key, port: u32, mut packet: Packet, turn: &mut Turn) {
+    fn send_away<const J: bool>(
+        &mut self,
+        key: Key,
+        port: u32,
+        mut packet: Packet,
+        turn: &mut Turn,
+    ) {
         let exit = self.atlas.graph.exit(key.sender().node(), port);
         let part = self.plan.lower[exit.peer as usize];
         if self.plan.parts[usize::from(part)].kind != PartKind::Wired {
             packet.route = 0;
+        }
+        if J {
+            self.history.sent(key, EntityId::lower(exit.peer), part);
         }
         let envelope = key.envelope(EntityId::lower(exit.peer), exit.way.link());
         turn.send(part, envelope, |message| exchange::export(&self.codec, &packet, message));
@@ -280,7 +322,7 @@ impl Network {
 
     /// Gives the OSPF router in `slot` a message from a neighbour, or with none wakes it.
     #[inline(never)]
-    pub(crate) fn run_router(
+    pub(crate) fn run_router<const J: bool>(
         &mut self,
         slot: Slot,
         now: Moment,
@@ -288,21 +330,34 @@ impl Network {
         turn: &mut Turn,
     ) {
         let node = self.nodes[slot as usize].id();
+        let records = self.records::<J>();
         let Some(ospf) = self.routing.ospf() else { return };
+        if records && let Some(saved) = ospf.save(node) {
+            self.history.wrote(Undo::Router(saved));
+        }
         let (packets, alarm) = ospf.run(&self.atlas, node, now.time(), message);
         for (port, packet) in packets {
-            self.transmit((slot, port), now, packet, turn);
+            self.transmit::<J>((slot, port), now, packet, turn);
         }
         if let Some(alarm) = alarm {
-            self.schedule(slot, now.reach(alarm), Event::Alarm(slot));
+            self.schedule::<J>(slot, now.reach(alarm), Event::Alarm(slot));
         }
     }
 
     /// Passes a packet to the upper half of a split stack.
     #[inline(never)]
-    pub(crate) fn send_up(&mut self, slot: Slot, now: Moment, mut packet: Packet, turn: &mut Turn) {
+    pub(crate) fn send_up<const J: bool>(
+        &mut self,
+        slot: Slot,
+        now: Moment,
+        mut packet: Packet,
+        turn: &mut Turn,
+    ) {
         let node = &mut self.nodes[slot as usize];
         let key = node.sender.key(now.after(Span::ZERO));
+        if J {
+            self.history.sent(key, EntityId::upper(node.id()), node.upper);
+        }
         let envelope = key.envelope(EntityId::upper(node.id()), Envelope::NO_LINK);
         packet.route = 0;
         turn.send(node.upper, envelope, |message| exchange::export(&self.codec, &packet, message));

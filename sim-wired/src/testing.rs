@@ -140,7 +140,7 @@ pub(crate) fn run(scenario: &Scenario, parts: PartId) -> Report {
     merge(parts.into_iter().map(|part| Box::new(part).finish(scenario.end())))
 }
 
-fn merge(reports: impl Iterator<Item = Report>) -> Report {
+pub(crate) fn merge(reports: impl Iterator<Item = Report>) -> Report {
     let (mut all, mut flows) = (Report::default(), BTreeMap::new());
     for report in reports {
         all.digest = all.digest.wrapping_add(report.digest);

@@ -1,5 +1,7 @@
 //! The wired simulator as the backplane sees it: its event loop, imports and report.
 
+mod warp;
+
 use std::sync::Arc;
 
 use backplane::{
@@ -7,14 +9,14 @@ use backplane::{
     report::{FlowResult, Model, Report},
 };
 use kernel::{EntityId, Key};
-use rtikit::{Envelope, Fault, Moment, PartId, SimTime, Simulator, Turn};
+use rtikit::{Envelope, Fault, Moment, PartId, Reversible, SimTime, Simulator, Turn};
 use scenario::{Plan, Scenario, address_of};
 
 use crate::{
     exchange,
     host::{self, Below, Stack},
     link::Cause,
-    network::{Event, Network, Slot},
+    network::{Event, Network, Slot, Undo},
     packet::Packet,
     routing::Atlas,
 };
@@ -26,27 +28,35 @@ pub struct Wired {
     network: Network,
     stack: Stack,
     events: u64,
+    checker: Option<Box<warp::Checker>>,
 }
 
-/// One node while it handles an event.
-struct Running<'a> {
+/// One node while it handles an event. `J` says whether the event may have to be undone.
+struct Running<'a, const J: bool> {
     network: &'a mut Network,
     turn: &'a mut Turn,
     slot: Slot,
     now: Moment,
 }
 
-impl Below for Running<'_> {
+impl<const J: bool> Below for Running<'_, J> {
+    const JOURNALED: bool = J;
+
     #[inline]
     fn send(&mut self, end: u32, mut packet: Packet) {
         let Network { routing, atlas, .. } = self.network;
         routing.prepare(atlas, self.now.time(), (packet.at, end), &mut packet);
-        self.network.forward(self.slot, self.now, packet, self.turn);
+        self.network.forward::<J>(self.slot, self.now, packet, self.turn);
     }
 
     #[inline]
     fn wake(&mut self, at: SimTime, timer: host::Timer) {
-        self.network.schedule(self.slot, self.now.reach(at), Event::Host(self.slot, timer));
+        self.network.schedule::<J>(self.slot, self.now.reach(at), Event::Host(self.slot, timer));
+    }
+
+    #[inline]
+    fn note(&mut self, undo: host::Undo) {
+        self.network.history.wrote(Undo::Host(undo));
     }
 }
 
@@ -66,42 +76,47 @@ impl Wired {
         let mut network = Network::new(Atlas::new(scenario), plan, part, codec, stack.ends())?;
         stack.first_timers(|node, at, timer| {
             if let Some(slot) = network.slot_of(node) {
-                network.schedule(slot, Moment::at(at), Event::Host(slot, timer));
+                network.schedule::<false>(slot, Moment::at(at), Event::Host(slot, timer));
             }
         });
         let alarms = network.routing.ospf().map_or_else(Vec::new, |ospf| ospf.first_alarms());
         for (node, at) in alarms {
             if let Some(slot) = network.slot_of(node) {
-                network.schedule(slot, Moment::at(at), Event::Alarm(slot));
+                network.schedule::<false>(slot, Moment::at(at), Event::Alarm(slot));
             }
         }
-        Ok(Self { network, stack, events: 0 })
+        Ok(Self { network, stack, events: 0, checker: None })
     }
 
     #[inline(always)]
-    fn handle(&mut self, key: Key, event: Event, turn: &mut Turn) {
+    fn handle<const J: bool>(&mut self, key: Key, event: Event, turn: &mut Turn) {
         let (network, now) = (&mut self.network, key.moment());
         match event {
-            Event::Packet(packet) => self.arrive(key, packet, turn),
+            Event::Packet(packet) => self.arrive::<J>(key, packet, turn),
             Event::Host(slot, timer) => {
                 let node = &mut network.nodes[slot as usize];
                 node.digest.absorb(key, timer.fingerprint());
                 let id = node.id();
-                self.stack.timer(now.time(), id, timer, &mut Running { network, turn, slot, now });
+                self.stack.timer(
+                    now.time(),
+                    id,
+                    timer,
+                    &mut Running::<J> { network, turn, slot, now },
+                );
             }
             Event::Serve(slot, port) => {
                 network.nodes[slot as usize].digest.absorb(key, port.into());
-                network.manage((slot, port), now, None, turn);
+                network.manage::<J>((slot, port), now, None, turn);
             }
             Event::Alarm(slot) => {
                 network.nodes[slot as usize].digest.absorb(key, 0);
-                network.run_router(slot, now, None, turn);
+                network.run_router::<J>(slot, now, None, turn);
             }
         }
     }
 
     #[inline(always)]
-    fn arrive(&mut self, key: Key, mut packet: Packet, turn: &mut Turn) {
+    fn arrive<const J: bool>(&mut self, key: Key, mut packet: Packet, turn: &mut Turn) {
         let (network, slot, now) = (&mut self.network, packet.at, key.moment());
         let node = &mut network.nodes[slot as usize];
         node.digest.absorb(key, packet.fingerprint());
@@ -112,17 +127,17 @@ impl Wired {
             if packet.ttl <= routed {
                 // OSPF's packets, which go to a group address and only one hop, end here too.
                 return match packet.extra.as_ref().and_then(|extra| extra.ospf.as_deref()) {
-                    Some(message) => network.run_router(slot, now, Some(message), turn),
-                    None => network.lose(Cause::Expired),
+                    Some(message) => network.run_router::<J>(slot, now, Some(message), turn),
+                    None => network.lose::<J>(Cause::Expired),
                 };
             }
             packet.ttl -= routed;
-            network.forward(slot, now, packet, turn);
+            network.forward::<J>(slot, now, packet, turn);
         } else if node.upper == network.part {
             packet.at = id;
-            self.stack.receive(now.time(), packet, &mut Running { network, turn, slot, now });
+            self.stack.receive(now.time(), packet, &mut Running::<J> { network, turn, slot, now });
         } else {
-            network.send_up(slot, now, packet, turn);
+            network.send_up::<J>(slot, now, packet, turn);
         }
     }
 
@@ -147,11 +162,14 @@ impl Simulator for Wired {
     }
 
     fn advance(&mut self, turn: &mut Turn) -> Result<(), Fault> {
+        if !self.is_carefree() {
+            return self.run_with_care(turn, Turn::EVENTS, false);
+        }
         let mut events = 0;
         while events < Turn::EVENTS
             && let Some((key, event)) = self.network.queue.pop_before(turn.bound())
         {
-            self.handle(key, event, turn);
+            self.handle::<false>(key, event, turn);
             events += 1;
         }
         self.events += events as u64;
@@ -184,7 +202,7 @@ impl Simulator for Wired {
                     arrival.as_ps().saturating_sub(way.wire(&scenario.topology).delay.as_ps());
                 if let Some(failure) = history.failure_within(SimTime::from_ps(sent), arrival) {
                     if failure < scenario.end() {
-                        network.lose(Cause::LinkDown);
+                        network.lose::<false>(Cause::LinkDown);
                     }
                     return Ok(());
                 }
@@ -193,10 +211,15 @@ impl Simulator for Wired {
         network.queue.push(envelope.into(), Event::Packet(packet));
         Ok(())
     }
+
+    fn reversible(&mut self) -> Option<&mut dyn Reversible> {
+        Some(self)
+    }
 }
 
 impl Model for Wired {
     fn finish(mut self: Box<Self>, end: SimTime) -> Report {
+        self.roll_back_to(end);
         // The packets on their way are most of a large run's memory, and the report is large too.
         self.network.queue = kernel::Queue::new();
         let mut report = Report { events: self.events, ..Report::default() };

@@ -12,6 +12,8 @@ mod tcp;
 mod tests;
 mod udp;
 
+use std::fmt::{Debug, Write};
+
 use backplane::report::{FlowResult, Report};
 pub(crate) use journal::Undo;
 use rtikit::SimTime;
@@ -49,6 +51,11 @@ impl Timer {
     /// Its content for the digest.
     pub(crate) fn fingerprint(&self) -> u64 {
         self.port.into()
+    }
+
+    /// The port of the flow end that set it.
+    pub(crate) fn port(&self) -> u16 {
+        self.port
     }
 }
 
@@ -309,6 +316,27 @@ impl Stack {
     /// Takes back a write. A node's writes must be taken back in the reverse of their order.
     pub(crate) fn undo(&mut self, undo: Undo) {
         (undo.reverse)(self, undo);
+    }
+
+    /// What kind of flow end is at a port, and its state.
+    fn end(&self, node: NodeId, port: u16) -> (&'static str, &dyn Debug) {
+        match self.find(node, port).1 {
+            Slot::Sender(at) => ("TCP sender", &self.senders[at as usize]),
+            Slot::Receiver(at) => ("TCP receiver", &self.receivers[at as usize]),
+            Slot::Source(at) => ("UDP source", &self.sources[at as usize]),
+            Slot::Sink(at) => ("UDP sink", &self.sinks[at as usize]),
+            Slot::Unused => ("closed port", &()),
+        }
+    }
+
+    /// What kind of flow end is at a port, for the checking mode.
+    pub(crate) fn role(&self, node: NodeId, port: u16) -> &'static str {
+        self.end(node, port).0
+    }
+
+    /// Appends all that an event for a port may change, for the checking mode.
+    pub(crate) fn describe(&self, node: NodeId, port: u16, text: &mut String) {
+        _ = write!(text, "{:?}, counts: {:?}, ", self.end(node, port).1, self.counts);
     }
 
     /// Adds what each end knows of its flow, and the counters that are not zero.

@@ -3,11 +3,14 @@
 //! Most still know each departure in advance. CoDel decides as a packet leaves, and an event can
 //! change the rate or empty the queue, so those ports hold their packets and are woken to send them.
 
+mod undo;
+
 use std::collections::VecDeque;
 
 use kernel::Stream;
 use rtikit::{SimTime, Span};
 use scenario::Discipline;
+pub(super) use undo::Saved;
 
 use super::{
     Cause, Line, Port, Spares, Waiting,
@@ -38,12 +41,14 @@ pub(crate) struct Managed {
     /// Packets with their times of arrival. A wake-up is pending whenever there are any.
     held: VecDeque<(SimTime, Packet)>,
     held_bytes: u64,
+    /// While an event that may be undone runs: the held packets that it has taken.
+    served: Option<Vec<(SimTime, Packet)>>,
 }
 
 impl Managed {
     pub(crate) fn new(random: Stream) -> Self {
         let (red, codel) = Default::default();
-        Self { random, red, codel, held: VecDeque::new(), held_bytes: 0 }
+        Self { random, red, codel, held: VecDeque::new(), held_bytes: 0, served: None }
     }
 
     /// Takes a packet that is to leave by `port`.
@@ -100,6 +105,9 @@ impl Managed {
         let state = line.history.as_ref().map(|history| history.at(now));
         let (rate, loss) = state.map_or((line.wire.rate, line.wire.loss), |s| (s.rate, s.loss));
         while let Some((arrived, mut packet)) = self.held.pop_front() {
+            if let Some(served) = &mut self.served {
+                served.push((arrived, packet.clone()));
+            }
             let length = packet.length;
             self.held_bytes -= u64::from(length);
             if state.is_some_and(|state| !state.up) {

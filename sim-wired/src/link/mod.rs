@@ -11,7 +11,7 @@ mod red;
 
 pub(crate) use line::Line;
 pub(crate) use managed::{Fate, Managed};
-pub(crate) use port::{Port, Spares};
+pub(crate) use port::{Before, Port, Spares, Undo};
 
 use crate::packet::{OSPF, Packet};
 

@@ -7,9 +7,12 @@
 //! A packet that had to wait keeps its place in the buffer through the instant at which its turn
 //! comes: arrivals go before departures, as in that paper's example.
 
+mod undo;
+
 use std::collections::VecDeque;
 
 use rtikit::{SimTime, Span};
+pub(crate) use undo::{Before, Undo};
 
 use super::{Line, Managed, Waiting};
 

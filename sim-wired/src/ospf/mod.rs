@@ -14,6 +14,7 @@ mod domain;
 mod interface;
 mod message;
 mod router;
+mod undo;
 
 use std::collections::BTreeMap;
 
@@ -26,6 +27,7 @@ use message::{Body, Lsa};
 use router::{Context, Router};
 use rtikit::{Fault, SimTime};
 use scenario::{NodeId, Plan};
+pub(crate) use undo::Saved;
 
 use crate::{
     packet::Packet,

@@ -168,7 +168,7 @@ fn packets_on_their_way_meet_the_papers_three_cases() {
 }
 
 /// Heavy traffic on a random network with every kind of queue, and many simultaneous arrivals.
-fn busy_scenario(seed: u64) -> Scenario {
+pub(super) fn busy_scenario(seed: u64) -> Scenario {
     let random = &mut Stream::new(seed, "test", 0);
     let mut scenario = random_network(random, 25);
     (scenario.routing.metric, scenario.routing.ecmp) = (Metric::Cost, seed.is_multiple_of(2));

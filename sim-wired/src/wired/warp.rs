@@ -1,0 +1,208 @@
+//! The wired simulator's side of Time Warp, and the mode that checks it.
+
+use std::mem;
+
+use kernel::{History, Key, Queue, Rewind};
+use rtikit::{Envelope, Fault, Moment, PartId, Reversible, SimTime, Speculation, Turn};
+use scenario::address_of;
+
+use super::Wired;
+use crate::{
+    network::{Event, Undo},
+    packet::OSPF,
+};
+
+/// The checking mode's state.
+#[derive(Debug)]
+pub(super) struct Checker {
+    /// Holds the record of the one event that is on trial.
+    history: History<Event, Undo>,
+    /// Picks the writes that a handler under test fails to take back.
+    #[cfg(test)]
+    forgets: fn(&Undo) -> bool,
+}
+
+impl Rewind<Event, Undo> for Wired {
+    fn undo(&mut self, key: Key, undo: Undo) {
+        #[cfg(test)]
+        if self.checker.as_ref().is_some_and(|checker| (checker.forgets)(&undo)) {
+            return;
+        }
+        self.network.undo(key.time(), undo, &mut self.stack);
+    }
+
+    fn unhandle(&mut self, key: Key, event: &Event, sent: u32) {
+        let node = &mut self.network.nodes[event.slot() as usize];
+        node.digest.retract(key, event.fingerprint());
+        node.sender.rewind(sent);
+        self.events -= 1;
+    }
+
+    fn queue(&mut self) -> &mut Queue<Event> {
+        &mut self.network.queue
+    }
+}
+
+impl Wired {
+    /// Whether an event can be run with no regard for those that were run before it.
+    #[inline]
+    pub(super) fn is_carefree(&self) -> bool {
+        self.network.history.tally().uncommitted == 0 && self.checker.is_none()
+    }
+
+    /// Runs up to so many events, with records if they are `speculative`.
+    #[inline(never)]
+    pub(super) fn run_with_care(
+        &mut self,
+        turn: &mut Turn,
+        events: usize,
+        speculative: bool,
+    ) -> Result<(), Fault> {
+        for _ in 0..events {
+            let Some((key, event)) = self.network.queue.pop_before(turn.bound()) else { break };
+            let slot = event.slot();
+            if self.network.history.is_straggler(slot, key) {
+                self.rewind(|history, wired| history.roll_back(slot, key, wired));
+            }
+            if self.checker.is_some() {
+                self.check(key, event, turn, speculative)?;
+            } else {
+                self.run_one(key, event, turn, speculative);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn run_one(&mut self, key: Key, event: Event, turn: &mut Turn, speculative: bool) {
+        if speculative {
+            self.network.history.open(event.slot(), key, event.clone());
+        }
+        self.handle::<true>(key, event, turn);
+        self.network.history.close();
+        self.events += 1;
+    }
+
+    /// Lends out the history, beside the simulator that it is to act on.
+    #[cold]
+    fn rewind<T>(&mut self, act: impl FnOnce(&mut History<Event, Undo>, &mut Self) -> T) -> T {
+        let mut history = mem::take(&mut self.network.history);
+        let outcome = act(&mut history, self);
+        self.network.history = history;
+        outcome
+    }
+
+    /// Undoes the events that an interrupted run has speculated beyond its `end`.
+    pub(super) fn roll_back_to(&mut self, end: SimTime) {
+        self.rewind(|history, wired| history.roll_back_all(Moment::at(end), wired));
+    }
+
+    /// Runs an event forward, back and forward again, and compares the states on the way.
+    #[cold]
+    fn check(
+        &mut self,
+        key: Key,
+        event: Event,
+        turn: &mut Turn,
+        speculative: bool,
+    ) -> Result<(), Fault> {
+        let (slot, before) = (event.slot(), self.describe(&event));
+        self.swap_histories();
+        self.run_one(key, event.clone(), &mut Turn::until(Moment::NEVER), true);
+        let after = self.describe(&event);
+        // This puts the event back in the queue, where it is the first.
+        self.rewind(|history, wired| history.roll_back(slot, key, wired));
+        self.network.queue.pop_before(Moment::NEVER);
+        self.network.history.retractions().clear();
+        self.swap_histories();
+        self.compare(&event, key, &before, "does not restore its state when it is run backwards")?;
+        self.run_one(key, event.clone(), turn, speculative);
+        self.compare(&event, key, &after, "does something else when it is run again")
+    }
+
+    fn swap_histories(&mut self) {
+        if let Some(checker) = &mut self.checker {
+            mem::swap(&mut self.network.history, &mut checker.history);
+        }
+    }
+
+    /// The port of the flow end that `event` is for, if it is for one.
+    fn flow_end(&self, event: &Event) -> Option<u16> {
+        let address = address_of(self.network.nodes[event.slot() as usize].id());
+        match event {
+            Event::Packet(packet) if packet.destination == address => Some(packet.destination_port),
+            Event::Host(_, timer) => Some(timer.port()),
+            _ => None,
+        }
+    }
+
+    /// All that `event` may change, as fields with their values.
+    fn describe(&mut self, event: &Event) -> String {
+        let (slot, mut text) = (event.slot(), String::new());
+        if let Some(port) = self.flow_end(event) {
+            self.stack.describe(self.network.nodes[slot as usize].id(), port, &mut text);
+        }
+        self.network.describe(slot, &mut text);
+        text
+    }
+
+    fn compare(&mut self, event: &Event, key: Key, wanted: &str, fault: &str) -> Result<(), Fault> {
+        let found = self.describe(event);
+        let Some((wanted, found)) = wanted.split(", ").zip(found.split(", ")).find(|(a, b)| a != b)
+        else {
+            return Ok(());
+        };
+        let node = self.network.nodes[event.slot() as usize].id();
+        let handler = match (event, self.flow_end(event).map(|port| self.stack.role(node, port))) {
+            (Event::Packet(_), Some(role)) => format!("{role}'s packet"),
+            (_, Some(role)) => format!("{role}'s timer"),
+            (Event::Packet(packet), None) if packet.protocol == OSPF => "OSPF packet".into(),
+            (Event::Packet(_), None) => "IP forwarding".into(),
+            (Event::Alarm(_), None) => "OSPF timer".into(),
+            (_, None) => "queue service".into(),
+        };
+        let (name, time) = (self.network.atlas.scenario.topology.names.get(node), key.time());
+        Err(Fault(format!(
+            "the {handler} handler of `{name}` at {time} {fault}: `{wanted}` became `{found}`"
+        )))
+    }
+}
+
+impl Reversible for Wired {
+    fn speculate(&mut self, turn: &mut Turn, events: usize) -> Result<(), Fault> {
+        self.run_with_care(turn, events, true)
+    }
+
+    fn retract(&mut self, envelope: Envelope) -> Result<(), Fault> {
+        let slot = self.network.slot_of(envelope.target >> 1);
+        let annihilate =
+            |slot| self.rewind(|history, wired| history.annihilate(slot, envelope.into(), wired));
+        match slot.map(annihilate) {
+            Some(true) => Ok(()),
+            _ => Err(Fault("a packet was taken back that never came".into())),
+        }
+    }
+
+    fn retractions(&mut self) -> &mut Vec<(PartId, Envelope)> {
+        self.network.history.retractions()
+    }
+
+    fn commit(&mut self, horizon: Moment) {
+        self.network.history.commit(horizon);
+    }
+
+    fn speculation(&self) -> Speculation {
+        self.network.history.tally()
+    }
+
+    fn check_rollback(&mut self) {
+        self.checker = Some(Box::new(Checker {
+            history: History::new(self.network.nodes.len() as u32),
+            #[cfg(test)]
+            forgets: |_| false,
+        }));
+    }
+}
+
+#[cfg(test)]
+mod tests;

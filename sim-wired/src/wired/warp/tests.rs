@@ -1,0 +1,142 @@
+use std::{collections::VecDeque, sync::Arc};
+
+use backplane::report::{Model, Report};
+use kernel::Stream;
+use rtikit::{Simulator, Span};
+use scenario::{RoutingProtocol, Scenario, Transport, Variant};
+
+use super::*;
+use crate::{link, testing::*, wired::tests::busy_scenario};
+
+/// [`busy_scenario`] with each variant of TCP and way of routing in turn, and sources that pause.
+fn varied_scenario(seed: u64) -> Scenario {
+    use Variant::*;
+    let mut scenario = busy_scenario(seed);
+    let tcp = &mut scenario.tcp[0];
+    tcp.variant = [Tahoe, Reno, NewReno, Sack, Cubic, Dctcp][seed as usize / 3 % 6];
+    (tcp.delayed_ack, tcp.min_rto) = (seed % 4 < 2, Span::from_ms(20));
+    let protocols = [RoutingProtocol::Nix, RoutingProtocol::Ospf, RoutingProtocol::Tables];
+    scenario.routing.protocol = protocols[seed as usize % 5 % 3];
+    let ospf = &mut scenario.routing.ospf;
+    (ospf.hello, ospf.dead, ospf.converged) = (Span::from_ms(20), Span::from_ms(80), true);
+    for (flow, index) in scenario.flows.iter_mut().zip(0..) {
+        flow.size = (index % 4 == 0).then_some(20_000);
+        if let Transport::Udp { on_off, .. } = &mut flow.transport {
+            *on_off = (index % 2 == 0).then_some([Span::from_ms(10); 2]);
+        }
+    }
+    scenario
+}
+
+fn parts_of(scenario: &Scenario, parts: PartId) -> Vec<Wired> {
+    let (shared, plan) = (Arc::new(scenario.clone()), Arc::new(scatter(scenario, parts)));
+    (0..parts)
+        .map(|part| Wired::new(shared.clone(), plan.clone(), part, codec()).unwrap())
+        .collect()
+}
+
+/// Runs the parts in a random order, with messages that dawdle and with no regard for the end.
+/// Gives the report, the events undone and the anti-messages.
+fn run_rashly(scenario: &Scenario, parts: PartId) -> (Report, u64, u64) {
+    let random = &mut Stream::new(scenario.seed, "test", parts.into());
+    let mut parts = parts_of(scenario, parts);
+    // For each part, its messages in order; an anti-message has no body.
+    let mut mail = vec![VecDeque::<(Envelope, Option<Vec<u8>>)>::new(); parts.len()];
+    let (end, mut anti_messages) = (Moment::at(scenario.end()), 0);
+    loop {
+        let in_transit = mail.iter().flatten().map(|(envelope, _)| envelope.moment);
+        let gvt = parts.iter_mut().map(Wired::next_moment).chain(in_transit).min().unwrap();
+        if gvt >= end {
+            break;
+        }
+        let index = random.below(parts.len() as u64) as usize;
+        let part = &mut parts[index];
+        part.commit(gvt);
+        let arrived = mail[index].len().saturating_sub(random.below(3) as usize);
+        for (envelope, body) in mail[index].drain(..arrived) {
+            match body {
+                Some(body) => part.import(envelope, &body).unwrap(),
+                None => part.retract(envelope).unwrap(),
+            }
+        }
+        let coming = mail[index].iter().map(|(envelope, _)| envelope.moment);
+        let mut turn = Turn::until(coming.fold(gvt.after(Span::ZERO), Moment::min));
+        if random.below(4) == 0 {
+            part.advance(&mut turn).unwrap();
+        } else {
+            turn.restart(gvt.after(Span::from_ms(8)));
+            part.speculate(&mut turn, 1 + random.below(40) as usize).unwrap();
+        }
+        anti_messages += part.retractions().len() as u64;
+        let retractions = part.retractions().drain(..).map(|(to, envelope)| (to, envelope, None));
+        let sent = turn.sent().map(|(to, envelope, body)| (to, envelope, Some(body.to_vec())));
+        for (to, envelope, body) in retractions.chain(sent) {
+            mail[usize::from(to)].push_back((envelope, body));
+        }
+    }
+    let rolled_back = parts.iter().map(|part| part.speculation().rolled_back).sum();
+    let reports = parts.into_iter().map(|part| Box::new(part).finish(scenario.end()));
+    (merge(reports), rolled_back, anti_messages)
+}
+
+#[test]
+fn rollbacks_leave_no_trace_in_the_report() {
+    for seed in 0..18 {
+        let scenario = varied_scenario(seed);
+        let mut undone = 0;
+        for parts in [2, 3, 8] {
+            let (report, rolled_back, anti_messages) = run_rashly(&scenario, parts);
+            assert_eq!(report, run(&scenario, parts), "seed {seed}, {parts} parts");
+            undone += rolled_back.min(anti_messages);
+        }
+        assert!(undone > 0, "seed {seed}");
+    }
+}
+
+/// A whole run in the checking mode, by handlers that lose the writes that `forgets` picks.
+fn run_checked(scenario: &Scenario, forgets: fn(&Undo) -> bool) -> Result<Report, Fault> {
+    let mut wired = parts_of(scenario, 1).remove(0);
+    wired.check_rollback();
+    wired.checker.as_mut().unwrap().forgets = forgets;
+    let end = Moment::at(scenario.end());
+    while wired.next_moment() < end {
+        wired.advance(&mut Turn::until(end))?;
+    }
+    Ok(merge([Box::new(wired).finish(scenario.end())].into_iter()))
+}
+
+#[test]
+fn every_handler_passes_the_check() {
+    for seed in [0, 3, 6, 9, 12, 16] {
+        let scenario = varied_scenario(seed);
+        assert_eq!(run_checked(&scenario, |_| false), Ok(run(&scenario, 1)), "seed {seed}");
+    }
+}
+
+#[test]
+fn the_check_names_a_broken_handler() {
+    let mut scenario = network(3, &[[0, 1], [1, 2]]);
+    scenario.topology.wires[2].rate.0 /= 10;
+    scenario.topology.wires[2].buffer = scenario::Buffer::Packets(1);
+    add_flow(&mut scenario, [0, 2], ms(7), None, TCP);
+    let fault = |scenario: &Scenario, forgets| run_checked(scenario, forgets).unwrap_err().0;
+    assert_eq!(
+        fault(&scenario, |undo| matches!(undo, Undo::Host(_))),
+        "the TCP sender's timer handler of `n0` at 7ms does not restore its state when it is run \
+         backwards: `alarm: Alarm { deadline: SimTime(7000000000)` became \
+         `alarm: Alarm { deadline: SimTime(1007000000000)`"
+    );
+    let drops = fault(&scenario, |undo| matches!(undo, Undo::Port(_, link::Undo::Dropped(_))));
+    assert!(drops.starts_with("the IP forwarding handler of `n1`"), "{drops}");
+    assert!(drops.ends_with("`drops: 0` became `drops: 1`"), "{drops}");
+    let ospf = fault(&varied_scenario(1), |undo| matches!(undo, Undo::Router(_)));
+    assert!(ospf.starts_with("the OSPF timer handler"), "{ospf}");
+}
+
+#[test]
+fn an_anti_message_without_a_twin_is_refused() {
+    let mut wired = parts_of(&network(2, &[[0, 1]]), 1).remove(0);
+    for target in [0, 4, u32::MAX] {
+        assert!(wired.retract(Envelope { target, ..Envelope::default() }).is_err());
+    }
+}
