@@ -25,6 +25,8 @@ pub(crate) enum Command {
     Check(CheckOptions),
     /// Show each federate's time and rate, and whom it waits for
     Status(StatusOptions),
+    /// Put a third party's federate through scripted runs, and say which rule it breaks
+    Conform(crate::conform::ConformOptions),
     /// Become a command that dies when the launcher does
     #[command(hide = true)]
     Tether(TetherOptions),
@@ -140,7 +142,7 @@ pub(crate) struct TetherOptions {
     pub(crate) command: Vec<OsString>,
 }
 
-fn seconds(text: &str) -> Result<Duration, String> {
+pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
     let number = text.strip_suffix('s').unwrap_or(text).trim().parse().ok();
     let span = number.and_then(|number| Duration::try_from_secs_f64(number).ok());
     // Far beyond any use, and small enough to add to the clock.

@@ -33,7 +33,7 @@ pub(crate) fn share(scenario: &Scenario, plan: &Plan, part: PartId) -> GuestShar
         flows: flows.map(|(id, flow)| view.flow(id, flow)).collect(),
         networks: networks.map(network).collect(),
     };
-    GuestShare { assignment: Some(assignment), other_halves, peers }
+    GuestShare { assignment: Some(assignment), other_halves, peers, one_instant_grants: false }
 }
 
 struct View<'a> {

@@ -34,7 +34,7 @@ impl Planned {
     }
 
     /// The part of `federate`, if it is a third party's simulator.
-    fn third_party(&self, federate: usize) -> Option<PartId> {
+    pub(crate) fn third_party(&self, federate: usize) -> Option<PartId> {
         let mut parts = (0..).zip(&self.plan.parts);
         Some(parts.find(|(_, it)| it.federate == federate && it.kind == PartKind::External)?.0)
     }

@@ -12,6 +12,7 @@ mod args;
 mod assignment;
 mod attach;
 mod check;
+mod conform;
 mod error;
 mod federation;
 mod launch;
@@ -33,6 +34,7 @@ fn main() -> ExitCode {
         Command::Attach(options) => attach::attach(&options),
         Command::Check(options) => check::check(&options),
         Command::Status(options) => status::status(&options),
+        Command::Conform(options) => conform::conform(&options),
         Command::Tether(options) => launch::tether(&options),
     };
     result.map_or_else(error::Error::report, |()| ExitCode::SUCCESS)

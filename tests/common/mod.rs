@@ -4,6 +4,8 @@
 
 #![allow(dead_code, reason = "each test binary uses its own share of these")]
 
+pub mod thin;
+
 use std::{
     collections::HashMap,
     fs::{self, File},
@@ -106,10 +108,13 @@ impl Sandbox {
 
     /// Starts `simplane VERB SCENARIO ARGS` with a new result folder.
     pub fn start_on(&self, verb: &str, scenario: impl AsRef<Path>, args: &[&str]) -> Process {
+        self.spawn_with_results(Command::new(SIMPLANE).arg(verb).arg(scenario.as_ref()).args(args))
+    }
+
+    /// Starts a command that takes `--out`, with a new result folder.
+    pub fn spawn_with_results(&self, command: &mut Command) -> Process {
         let out = self.fresh("out");
-        let mut command = Command::new(SIMPLANE);
-        command.arg(verb).arg(scenario.as_ref()).args(args).arg("--out").arg(&out);
-        let mut process = self.spawn(&mut command);
+        let mut process = self.spawn(command.arg("--out").arg(&out));
         process.out = out;
         process
     }

@@ -3,7 +3,9 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod contract;
 mod exact;
 mod lifecycle;
 mod networks;
 mod results;
+mod thin;

@@ -66,3 +66,22 @@ nodes = ["r2", "b"]
     );
     sandbox.file(&format!("two-sides-{duration}.toml"), text)
 }
+
+/// For [`random`]: the third party `echo`, to which `n0` sends datagrams.
+pub const THIN_ECHO: &str = r#"[[link]]
+from = "n1"
+to = "echo"
+rate = "8Mbps"
+delay = "1ms"
+buffer = "10p"
+[[federate]]
+name = "echo"
+nodes = ["echo"]
+external = true
+[[traffic]]
+protocol = "udp"
+from = "n0"
+to = "echo"
+rate = "200kbps"
+payload = 500
+"#;

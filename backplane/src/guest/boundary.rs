@@ -108,7 +108,9 @@ impl Boundary {
                 match ports.iter().find(|&&it| self.ports[it].link.id == link) {
                     Some(&port) => port,
                     None => {
-                        return refuse(&format!("on link {link}, not a boundary link of that node"));
+                        return refuse(&format!(
+                            "on link {link}, not a boundary link of that node"
+                        ));
                     }
                 }
             }

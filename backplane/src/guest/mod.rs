@@ -87,6 +87,7 @@ pub struct Guest {
     codec: Codec,
     ipv4: Ipv4Codec,
     wants_ipv4: bool,
+    one_instant_grants: bool,
     boundary: Boundary,
     mail: Mail,
     entities: HashMap<EntityId, (Sender, Digest), rustc_hash::FxBuildHasher>,
@@ -118,8 +119,7 @@ impl Guest {
             return Err(give_up(session, "its share of the scenario is unreadable".to_owned()));
         };
         let mut items = offer.items;
-        let unlisted =
-            |it: &&Item| !items.iter().any(|own| own.key() == it.key() && own.kind == it.kind);
+        let unlisted = |it: &&Item| !items.iter().any(|own| own.key() == it.key());
         items.extend(Ipv4Codec::ITEMS.iter().filter(unlisted).cloned().collect::<Vec<_>>());
         let started = session.register(&[&items]).and_then(|table| {
             Ok((table.codec(table.items())?, Ipv4Codec::new(&table)?, session.start()?, table))
@@ -130,10 +130,12 @@ impl Guest {
             Err(error) => return Err(give_up(session, error.to_string())),
         };
         let assignment = share.assignment.take().unwrap_or_default();
+        let boundary = Boundary::new(&assignment, &share);
         Ok(Self {
             session: Some(session),
             runtime,
-            boundary: Boundary::new(&assignment, &share),
+            one_instant_grants: share.one_instant_grants || boundary.has_halves(),
+            boundary,
             assignment,
             table,
             codec,
@@ -212,7 +214,7 @@ impl Guest {
             }
             self.first = self.mail.next_moment();
             let mut limit = self.runtime.turn().bound();
-            if self.boundary.has_halves() {
+            if self.one_instant_grants {
                 // The other half can answer a packet one step after it is sent.
                 limit = limit.min(self.first.after(Span::ZERO));
             }
