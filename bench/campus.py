@@ -46,7 +46,13 @@ def main() -> None:
     one = next(iter(timings.values()))
     hops = one.summary["packet_hops"]
     rows = [
-        [name, f"{it.wall_s:.2f} s", f"{hops / it.wall_s / 1e6:.1f}", f"{one.wall_s / it.wall_s:.3f}", f"{it.peak_mib:.0f} MiB"]
+        [
+            name,
+            f"{it.wall_s:.2f} s",
+            f"{hops / it.wall_s / 1e6:.1f}",
+            f"{one.wall_s / it.wall_s:.3f}",
+            f"{it.peak_mib:.0f} MiB",
+        ]
         for name, it in timings.items()
     ]
     table([f"Four campuses, {hops:,} hops", "Wall time", "Million hops/s", "Speed over one federate", "Memory"], rows)
