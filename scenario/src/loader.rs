@@ -45,8 +45,9 @@ impl Loader {
     pub fn input(&mut self, path: &mut PathBuf) -> Result<PathBuf, Error> {
         let opened = self.folder.join(&path);
         let failed = |error| Error::new(format!("cannot read {}: {error}", opened.display()));
-        // A pipe can be read only once.
-        let regular = opened.metadata().map_err(failed)?.is_file();
+        // A pipe can be read only once, and its reader will refuse an oversized file unread.
+        let metadata = opened.metadata().map_err(failed)?;
+        let regular = metadata.is_file() && metadata.len() <= crate::text::MAX_BYTES;
         *path = absolute(&opened);
         if regular {
             self.inputs.insert(path.display().to_string(), fingerprint(&opened).map_err(failed)?);

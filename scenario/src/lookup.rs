@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::{Error, Names, NodeId, value::Name};
+use crate::{Error, Names, NodeId, text, value::Name};
 
 /// An index of [`Names`] that holds no copy of them, and catches up when more were added.
 #[derive(Default)]
@@ -29,8 +29,9 @@ impl Lookup {
 
     /// The node called `name`, or an error that suggests the nearest.
     pub fn node(&mut self, names: &Names, name: &str) -> Result<NodeId, Error> {
-        self.find(names, name).ok_or_else(|| {
-            Error::new(format!("no node is named `{name}`{}", suggestion(name, names.iter())))
+        self.find(names, name).or_else(|| self.find(names, &text::name(name))).ok_or_else(|| {
+            let near = suggestion(name, names.iter());
+            Error::new(format!("no node is named {}{near}", text::quoted(name)))
         })
     }
 
@@ -75,7 +76,7 @@ pub(crate) fn is_pattern(text: &str) -> bool {
 /// "; did you mean `X`?" for the nearest of `known` to `word`, or nothing if none is near.
 pub(crate) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
     let word: String = word.to_lowercase().chars().take(100).collect();
-    let allowed = word.len() / 3 + 1;
+    let allowed = word.chars().count() / 3 + 1;
     let distance = |known: &str| {
         let known = known.to_lowercase();
         let prefix = word.len().min(known.len()) >= 3

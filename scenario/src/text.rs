@@ -1,14 +1,15 @@
 //! Turns a user's file into text: the one place that knows of gzip, encodings and line endings.
 
-use std::{fs::File, io::Read, path::Path};
+use std::{borrow::Cow, fs::File, io::Read, path::Path};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::Error;
 
 /// The most bytes that a file may hold, before and after decompression.
-const MAX_BYTES: u64 = 256 << 20;
+pub(crate) const MAX_BYTES: u64 = 256 << 20;
 
 /// The text of the file at `path`, with `\n` line endings and no byte-order mark.
 ///
@@ -32,6 +33,15 @@ pub(crate) fn read_noting(
 /// The line, counted from 1, that holds the byte at `offset`.
 pub(crate) fn line_at(text: impl AsRef<[u8]>, offset: usize) -> usize {
     1 + text.as_ref().iter().take(offset).filter(|&&byte| byte == b'\n').count()
+}
+
+/// The one spelling of a name among those that look alike: accents composed, as macOS does not
+/// write them, and each run of white space a plain space.
+pub(crate) fn name(text: &str) -> Cow<'_, str> {
+    if text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Cow::Borrowed(text);
+    }
+    text.split_whitespace().collect::<Vec<_>>().join(" ").nfc().collect()
 }
 
 /// A user's text for a message: in quotes, on one line, and short.

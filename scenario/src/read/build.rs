@@ -6,7 +6,10 @@ use rtikit::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Network, Options, WireTable, check_limit, notes::Notes, shape};
-use crate::{Buffer, Discipline, Error, Link, Names, NodeId, Rate, Topology, Wire, text::quoted};
+use crate::{
+    Buffer, Discipline, Error, Link, Names, NodeId, Rate, Topology, Wire,
+    text::{self, quoted},
+};
 
 /// The rate of a link when neither the file nor the scenario gives one.
 const DEFAULT_RATE: Rate = Rate(1_000_000_000);
@@ -79,6 +82,7 @@ impl<'a> Builder<'a> {
 
     /// Adds a node of a file that lists its nodes.
     pub(super) fn declare(&mut self, id: &str) -> Result<NodeId, Error> {
+        let id = &*text::name(id);
         if id.is_empty() || id.contains(char::is_control) {
             return Err(Error::new(format!("{} cannot be a node's name", quoted(id))));
         }
@@ -92,21 +96,20 @@ impl<'a> Builder<'a> {
 
     /// The node that was declared as `id`.
     pub(super) fn find(&self, id: &str) -> Result<NodeId, Error> {
-        let node = self.nodes.get(id).copied();
+        let node = self.nodes.get(&*text::name(id)).copied();
         node.ok_or_else(|| Error::new(format!("node {} is not among the file's nodes", quoted(id))))
     }
 
     /// The node `id` of a file that has only links, added if it is new.
     pub(super) fn mention(&mut self, id: &str) -> Result<NodeId, Error> {
-        self.nodes.get(id).copied().map_or_else(|| self.declare(id), Ok)
+        self.nodes.get(&*text::name(id)).copied().map_or_else(|| self.declare(id), Ok)
     }
 
     /// Gives `node` a name to go by instead of its id.
     pub(super) fn label(&mut self, node: NodeId, label: &str) {
-        let gap = |c: char| c.is_whitespace() || c.is_control();
-        let words: Vec<_> = label.split(gap).filter(|word| !word.is_empty()).collect();
-        if !words.is_empty() {
-            self.labels.insert(node, words.join(" "));
+        let label = text::name(&label.replace(char::is_control, " ")).into_owned();
+        if !label.is_empty() {
+            self.labels.insert(node, label);
         }
     }
 

@@ -99,6 +99,9 @@ pub(super) fn read(text: &str, notes: &mut Notes) -> Result<Vec<FlowRow>, Error>
     checked_count(table.row_estimate())?;
     let (mut flows, mut assumed) = (Vec::new(), Notes::default());
     table.rows(2, notes, |row| push(&mut flows, flow(row, &mut assumed)?))?;
+    if flows.is_empty() {
+        notes.say("the table has no rows");
+    }
     notes.prepend(assumed);
     Ok(flows)
 }

@@ -112,10 +112,14 @@ fn noting<T>(
     notes: &mut Vec<String>,
     read: impl FnOnce(&str, &mut Notes) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    let text = text::read_noting(path, options.encoding.as_deref(), notes)?;
+    let mut decoding = Vec::new();
+    let text = text::read_noting(path, options.encoding.as_deref(), &mut decoding)?;
     let mut found = Notes::default();
     let value = read(&text, &mut found).map_err(|error| error.in_file(path))?;
-    notes.extend(found.into_lines());
+    // A scenario may have many such files.
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    let all = decoding.into_iter().chain(found.into_lines());
+    notes.extend(all.map(|note| format!("{file_name}: {note}")));
     Ok(value)
 }
 

@@ -7,10 +7,6 @@ use super::{
 };
 use crate::{Error, units::Quantity};
 
-fn starts_with(text: &str, word: &str) -> bool {
-    records(text).next().is_some_and(|record| record.text.starts_with(word))
-}
-
 fn next_record<'a>(
     records: &mut impl Iterator<Item = Record<'a>>,
     what: &str,
@@ -28,7 +24,8 @@ fn brite_heading(record: Record<'_>, name: &str) -> Result<usize, Error> {
 }
 
 pub(super) fn recognizes_brite(text: &str) -> bool {
-    starts_with(text, "Topology:") && records(text).take(9).any(|it| it.text.starts_with("Nodes"))
+    records(text).next().is_some_and(|first| first.text.starts_with("Topology:"))
+        && records(text).take(9).any(|it| it.text.starts_with("Nodes"))
 }
 
 pub(super) fn read_brite(text: &str, network: &mut Builder<'_>) -> Result<(), Error> {
@@ -115,7 +112,7 @@ fn weighted(weight: &str, network: &mut Builder<'_>) -> Result<Stated, Error> {
 }
 
 pub(super) fn recognizes_gt_itm(text: &str) -> bool {
-    starts_with(text, "GRAPH (")
+    records(text).next().is_some_and(|first| first.fields().starts_with(&["GRAPH", "(#nodes"]))
 }
 
 /// The form that `sgb2alt` writes.

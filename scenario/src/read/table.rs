@@ -1,6 +1,8 @@
 //! CSV as people save it: any common delimiter, a title above the header, units in the header,
 //! decimal commas, comments and empty rows.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::{lines, notes::Notes};
 use crate::{
     Error,
@@ -204,9 +206,11 @@ impl<'a> Table<'a> {
         let mut title_lines = Vec::new();
         let mut in_comment = None;
         for (number, offset, line) in first_lines(text) {
+            // East Asian keyboards give brackets and letters of full width.
+            let plain: String = line.nfkc().collect();
             let candidates = DELIMITERS.into_iter().filter(|&mark| line.contains(char::from(mark)));
             let found = candidates
-                .map(|delimiter| (delimiter, split(line, delimiter)))
+                .map(|delimiter| (delimiter, split(&plain, delimiter)))
                 .find(|(mark, header)| is_header(header, *mark, columns));
             let is_comment = line.trim_start().starts_with('#');
             if let Some((delimiter, mut header)) = found {
@@ -221,7 +225,7 @@ impl<'a> Table<'a> {
                     delimiter,
                 };
                 if !is_comment {
-                    return Some(table);
+                    return Some(table.with_row_of_units());
                 }
                 in_comment = Some(table);
             } else if !is_comment {
@@ -232,6 +236,30 @@ impl<'a> Table<'a> {
             }
         }
         in_comment
+    }
+
+    /// Takes into the header a first row that holds nothing but units, such as `,,Mbps,ms`.
+    fn with_row_of_units(mut self) -> Self {
+        let Some((first, rest)) = self.body.split_once('\n').filter(|it| it.0.len() <= MAX_HEADER)
+        else {
+            return self;
+        };
+        let cells = split(first, self.delimiter);
+        let units = cells.iter().map(|cell| cell.trim_matches(['(', ')', '[', ']']));
+        // `s,d` is a link, though both are units.
+        let lacks_first = self.header.iter().zip(units.clone()).any(|(name, unit)| {
+            unit_in(name, self.columns[0]).is_some() && (is_missing(unit) || unit == "bytes")
+        });
+        if lacks_first && units.clone().all(|unit| is_missing(unit) || is_unit(unit)) {
+            for (name, unit) in self.header.iter_mut().zip(units) {
+                if !is_missing(unit) && self.columns.iter().any(|it| unit_in(name, it) == Some(""))
+                {
+                    *name = format!("{name} ({unit})");
+                }
+            }
+            (self.body, self.body_line) = (rest, self.body_line + 1);
+        }
+        self
     }
 
     /// A table with no header whose first row `fits`, taken to have `columns` in their order.
@@ -276,7 +304,7 @@ impl<'a> Table<'a> {
                         let (other, name) = (quoted(&self.header[other]), self.columns[index][0]);
                         let cause =
                             format!("columns {other} and {} both give `{name}`", quoted(cell));
-                        return Err(Error::new(cause).at_line(self.body_line - 1));
+                        return Err(Error::new(cause).at_line(self.header_line.unwrap_or(1)));
                     }
                 }
                 None if cell.is_empty() => {}

@@ -3,8 +3,12 @@
 
 use std::borrow::Cow;
 
-use super::{Element, Graph, MAX_DEPTH, too_deep};
-use crate::{Error, read::build::Builder, text::quoted};
+use super::{Element, Graph, MAX_DEPTH, check_marks, too_deep};
+use crate::{
+    Error,
+    read::build::{self, Builder},
+    text::quoted,
+};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Token<'a> {
@@ -66,6 +70,8 @@ pub(in crate::read) fn recognizes(text: &str) -> bool {
 }
 
 pub(in crate::read) fn read(text: &str, network: &mut Builder<'_>) -> Result<(), Error> {
+    check_marks(text, "node [", build::check_nodes)?;
+    check_marks(text, "edge [", build::check_links)?;
     let mut tokens = Tokens { rest: text, line: 1 };
     let graph = parse(&mut tokens, network).map_err(|error| error.at_line(tokens.line))?;
     graph.resolve(network)

@@ -8,10 +8,13 @@ use quick_xml::{
 };
 use rustc_hash::FxHashMap;
 
-use super::{Attribute, Element, Field, Graph, MAX_DEPTH, too_deep};
+use super::{Attribute, Element, Field, Graph, MAX_DEPTH, check_marks, too_deep};
 use crate::{
     Error,
-    read::{build::Builder, notes::Notes},
+    read::{
+        build::{self, Builder},
+        notes::Notes,
+    },
     text::{self, quoted},
 };
 
@@ -50,6 +53,8 @@ pub(in crate::read) fn recognizes(text: &str) -> bool {
 }
 
 pub(in crate::read) fn read(text: &str, network: &mut Builder<'_>) -> Result<(), Error> {
+    check_marks(text, "<node ", build::check_nodes)?;
+    check_marks(text, "<edge ", build::check_links)?;
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let mut parser = Parser::default();

@@ -25,6 +25,13 @@ fn too_deep() -> Error {
     Error::new(format!("nested deeper than the limit of {MAX_DEPTH} levels"))
 }
 
+/// Refuses a file that is plainly past a limit without parsing it, by counting `mark`, which each
+/// node or edge has once. The parser keeps the exact count.
+fn check_marks(text: &str, mark: &str, check: fn(usize) -> Result<(), Error>) -> Result<(), Error> {
+    // Most files are too short to hold that many.
+    check(text.len() / mark.len()).or_else(|_| check(text.matches(mark).count()))
+}
+
 /// The attributes that mean something here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]

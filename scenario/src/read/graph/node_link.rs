@@ -6,14 +6,18 @@ use std::{cell::Cell, fmt, io};
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::{Element, Field, Graph};
-use crate::{Error, read::build::Builder};
+use super::{Element, Field, Graph, check_marks};
+use crate::{
+    Error,
+    read::build::{self, Builder},
+};
 
 pub(in crate::read) fn recognizes(text: &str) -> bool {
     text.trim_start().starts_with('{')
 }
 
 pub(in crate::read) fn read(text: &str, network: &mut Builder<'_>) -> Result<(), Error> {
+    check_marks(text, "\"source\"", build::check_links)?;
     let (mut graph, line) = (Graph::default(), Cell::new(1));
     let mut json = serde_json::Deserializer::from_reader(Counting(text.as_bytes(), &line));
     let document = Part { kind: Kind::Document, graph: &mut graph, line: &line };

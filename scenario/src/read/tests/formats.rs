@@ -207,11 +207,21 @@ fn a_damaged_file_is_refused_with_its_line_and_cause() {
 }
 
 #[test]
+fn an_oversized_file_is_refused_before_anything_reads_it() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    // Sparse, and so long that reading it would never end.
+    file.as_file().set_len(1 << 40).unwrap();
+    let error = crate::load(file.path(), &Default::default()).unwrap_err();
+    assert_says(&error.to_string(), "limit of 256 MiB");
+}
+
+#[test]
 fn what_is_past_a_limit_is_refused() {
     for (text, wanted) in [
         (format!("graph [ {}", "a [ ".repeat(100_000)), "limit of 64 levels"),
         (format!("<graphml>{}", "<a>".repeat(100_000)), "limit of 64 levels"),
         (format!("{{\"nodes\": [{{\"id\": {}", "[".repeat(100_000)), "recursion limit"),
+        (format!("graph [ {}", "node [".repeat(2_000_001)), "limit of 2000000 nodes"),
         (HPCC.replace("3 1 2", "2000001 1 2"), "limit of 2000000 nodes"),
         (INET.replace("3 2", "3 4000001"), "limit of 4000000 links"),
         (format!("from,to\na,b{}", ",".repeat(70_000)), "limit of 65536 cells"),

@@ -23,6 +23,9 @@ fn a_table_of_links_reads_alike_however_it_is_saved() {
         LINKS.replace("from,to,rate,delay", "Source,TARGET,Bandwidth,Latency"),
         LINKS.replace("from,to,rate,delay,buffer\n", ""),
         LINKS.replace("from,to", "A,B"),
+        LINKS.replacen("Zürich", "Zu\u{308}rich", 1),
+        LINKS.replace("0.25ms", "0.25").replace("delay", "delay（ms）"),
+        LINKS.replace("0.25ms", "0.25").replace("buffer\n", "buffer\n,,-,[ms],\n"),
         format!("# {LINKS}"),
         format!("sep=,\n\"Links from A to B, 2024\n\n# from,to\n{LINKS}# the end"),
         format!("{LINKS}from,to,rate,delay,buffer\n"),
@@ -44,6 +47,16 @@ fn three_decimals_among_semicolons_are_read_with_a_note() {
         assert_eq!(links(&network, 0), ["a b 1Gbps 17.101ms"]);
         assert_notes(&network, &["was read as a decimal mark"]);
     }
+}
+
+#[test]
+fn a_scenario_finds_a_node_by_any_spelling_that_looks_alike() {
+    let names = read("from,to\nZürich,\"New\nYork\"").topology.names;
+    let mut lookup = crate::lookup::Lookup::default();
+    assert_eq!(lookup.node(&names, "Zu\u{308}rich"), Ok(0));
+    assert_eq!(lookup.node(&names, "New\u{a0}York"), Ok(1));
+    let unknown = lookup.node(&names, "北京\x1b").unwrap_err();
+    assert_eq!(unknown.to_string(), "no node is named `北京 `");
 }
 
 #[test]
