@@ -9,6 +9,7 @@ const FILES: &[&str] = &[
     "simplane/v1/federate.proto",
     "simplane/v1/items.proto",
     "simplane/v1/native.proto",
+    "simplane/v1/peers.proto",
     "simplane/v1/results.proto",
     "simplane/v1/status.proto",
 ];

@@ -60,7 +60,8 @@ impl Token {
         text.to_str().and_then(Self::parse).map(Some).ok_or_else(|| io::Error::other(flaw))
     }
 
-    fn parse(text: &str) -> Option<Self> {
+    /// The token that [`reveal`](Self::reveal) gave this text for.
+    pub fn parse(text: &str) -> Option<Self> {
         let text = text.trim();
         (text.len() >= LEAST_LENGTH && text.bytes().all(|byte| byte.is_ascii_graphic()))
             .then(|| Self(text.to_owned()))

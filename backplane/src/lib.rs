@@ -5,6 +5,7 @@
 //!   starts time, watches for failures and collects [`report`]s. It never sees a native federate's
 //!   packets, and does not know what a scenario is.
 //! - [`client`] is a federate's side of that, and hands over to [`rtikit`]'s runtime.
+//! - [`transport`] joins native federates that share no memory.
 //! - [`guest`] wraps the client for a third party's simulator, which keeps its own event loop.
 //!
 //! ```
@@ -25,6 +26,7 @@ pub mod daemon;
 pub mod format;
 pub mod guest;
 pub mod report;
+pub mod transport;
 
 pub use access::{TOKEN_VARIABLE, Token};
 pub use address::{ADDRESS_VARIABLE, Address, NAME_VARIABLE};

@@ -1,9 +1,15 @@
 //! The command line.
 
-use std::{ffi::OsString, num::NonZeroUsize, path::PathBuf, time::Duration};
+use std::{
+    ffi::OsString,
+    num::{NonZeroU32, NonZeroUsize},
+    path::PathBuf,
+    time::Duration,
+};
 
 use backplane::{ADDRESS_VARIABLE, Address, NAME_VARIABLE};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use rtikit::{NullSettings, Pace};
 
 /// A federated packet-level network simulator: the same result, however the run is cut.
 #[derive(Debug, Parser)]
@@ -53,11 +59,21 @@ pub(crate) struct ScenarioOptions {
     /// Time management
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     pub(crate) sync: Sync,
+    /// When null messages are sent: lazy (when blocked), periodic, or eager (after every event)
+    #[arg(long, value_name = "PACE", default_value = "periodic", hide_short_help = true)]
+    pub(crate) null_pace: Pace,
+    /// Periodic null messages for each lookahead of simulated time
+    #[arg(long, value_name = "N", hide_short_help = true)]
+    #[arg(default_value_t = NullSettings::default().frequency)]
+    pub(crate) null_frequency: NonZeroU32,
+    /// Send null messages even when they say nothing new
+    #[arg(long, hide_short_help = true)]
+    pub(crate) null_repeats: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, ValueEnum)]
 pub(crate) enum Sync {
-    /// Chosen from the federation's shape
+    /// Null messages while there is work, and reductions to jump over idle time
     #[default]
     Auto,
     /// Null messages between neighbours
@@ -68,10 +84,26 @@ pub(crate) enum Sync {
     Window,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
+pub(crate) enum Transport {
+    /// Shared memory on one host; between hosts, MPI under mpirun and otherwise gRPC
+    #[default]
+    Auto,
+    /// Shared memory alone
+    Shm,
+    /// gRPC streams, even on one host
+    Grpc,
+    /// MPI, even on one host; needs mpirun
+    Mpi,
+}
+
 #[derive(Clone, Debug, Args)]
 pub(crate) struct RunOptions {
     #[command(flatten)]
     pub(crate) scenario: ScenarioOptions,
+    /// How native federates exchange packets
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    pub(crate) transport: Transport,
     /// Where results go [default: a new folder under results/]
     #[arg(long, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,
@@ -115,6 +147,9 @@ pub(crate) struct AttachOptions {
 pub(crate) struct CheckOptions {
     #[command(flatten)]
     pub(crate) scenario: ScenarioOptions,
+    /// Predict the run time at this many packet hops a second
+    #[arg(long, value_name = "HOPS")]
+    pub(crate) speed: Option<std::num::NonZeroU64>,
     /// Print JSON
     #[arg(long)]
     pub(crate) json: bool,

@@ -57,20 +57,26 @@ pub(crate) fn attach(options: &AttachOptions) -> Result<(), Error> {
             process::exit(1);
         });
     });
+    federate(applicant, options.launched)
+}
+
+/// Runs one federate. If it was `launched`, the launcher says why a run failed.
+pub(crate) fn federate(applicant: Applicant, launched: bool) -> Result<(), Error> {
+    let name = applicant.name.clone();
     let excuse = |error: client::Error| match error {
-        client::Error::Aborted(_) if options.launched => Error::Reported,
+        client::Error::Aborted(_) if launched => Error::Reported,
         error => Error::failed(error),
     };
     let (mut session, share) = Session::join(applicant).map_err(excuse)?;
-    if !options.launched {
-        tell!("`{}` has joined; time begins when every federate has", options.name);
+    if !launched {
+        tell!("`{name}` has joined; time begins when every federate has");
     }
     match take_part(&mut session, share) {
         Ok(stats) => session.finish(&stats).map_err(excuse),
         Err(Stop::Session(error)) if session.is_aborted() => Err(excuse(error)),
         Err(stop) => {
             session.fail(&stop.to_string());
-            Err(if options.launched { Error::Reported } else { Error::failed(stop) })
+            Err(if launched { Error::Reported } else { Error::failed(stop) })
         }
     }
 }

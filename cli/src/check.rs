@@ -6,6 +6,7 @@ use serde::Serialize;
 use crate::{
     args::CheckOptions,
     console::{counted, grouped, quoted, table},
+    cost::Cost,
     error::Error,
     federation::Planned,
 };
@@ -21,6 +22,7 @@ struct Check<'a> {
     notes: &'a [String],
     federates: Vec<Federate<'a>>,
     cut_links: usize,
+    cost: Cost<'a>,
 }
 
 #[derive(Serialize)]
@@ -36,7 +38,7 @@ struct Federate<'a> {
 
 pub(crate) fn check(options: &CheckOptions) -> Result<(), Error> {
     let planned = Planned::load(&options.scenario)?;
-    let check = Check::of(&planned);
+    let check = Check::of(&planned, options.speed.map(|speed| speed.get() as f64));
     if options.json {
         say!("{}", serde_json::to_string_pretty(&check).map_err(Error::failed)?);
     } else {
@@ -46,7 +48,7 @@ pub(crate) fn check(options: &CheckOptions) -> Result<(), Error> {
 }
 
 impl<'a> Check<'a> {
-    fn of(planned: &'a Planned) -> Self {
+    fn of(planned: &'a Planned, speed: Option<f64>) -> Self {
         let (scenario, plan) = (&planned.loaded.scenario, &planned.plan);
         let host = |part: rtikit::PartId| plan.parts[usize::from(part)].federate;
         let mut nodes = vec![0; plan.federates.len()];
@@ -78,6 +80,7 @@ impl<'a> Check<'a> {
             notes: &planned.loaded.notes,
             federates: federates.collect(),
             cut_links: scenario.topology.links.iter().map(hosts).filter(|[a, b]| a != b).count(),
+            cost: Cost::of(planned, speed),
         }
     }
 
@@ -95,6 +98,7 @@ impl<'a> Check<'a> {
         };
         let rows: Vec<_> = self.federates.iter().map(row).collect();
         say!("{}", table(["federate", "nodes", "lookahead"], &rows));
+        self.cost.print();
         for it in self.federates.iter().filter(|it| !it.command.is_empty()) {
             let words: Vec<_> = it.command.iter().map(|word| quoted(word)).collect();
             say!("Running this scenario runs, as `{}`: {}", it.name, words.join(" "));

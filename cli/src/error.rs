@@ -29,11 +29,15 @@ impl Error {
         if let Self::Input(_) | Self::Failed(_) = self {
             tell!("error: {self}");
         }
-        ExitCode::from(match self {
+        ExitCode::from(self.status())
+    }
+
+    pub(crate) fn status(&self) -> u8 {
+        match self {
             Self::Failed(_) | Self::Reported => 1,
             Self::Input(_) => 2,
             Self::Interrupted => 130,
-        })
+        }
     }
 }
 

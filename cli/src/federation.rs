@@ -2,13 +2,16 @@
 
 use std::{sync::Arc, time::Duration};
 
-use backplane::daemon::{Federation, Seat};
+use backplane::{
+    daemon::{Federation, Seat},
+    transport::Transport as Carrier,
+};
 use prost::Message;
 use rtikit::{Algorithm, Channel, Layout, PartId, SyncSettings};
 use scenario::{Cut, Loaded, Overrides, PartKind, Plan, Scenario};
 
 use crate::{
-    args::{ScenarioOptions, Sync},
+    args::{ScenarioOptions, Sync, Transport},
     assignment,
     error::Error,
 };
@@ -45,7 +48,11 @@ impl Planned {
     }
 
     /// Each built-in federate gets the whole scenario, since routes need the whole graph.
-    pub(crate) fn federation(&self, join_timeout: Duration) -> Result<Federation, Error> {
+    pub(crate) fn federation(
+        &self,
+        join_timeout: Duration,
+        transport: Transport,
+    ) -> Result<Federation, Error> {
         let (scenario, plan) = (&self.loaded.scenario, &self.plan);
         let whole: Arc<[u8]> =
             postcard::to_stdvec(&(scenario, plan)).map_err(Error::failed)?.into();
@@ -57,7 +64,13 @@ impl Planned {
             None => Seat { share: whole.clone(), third_party: false },
         };
         let seats = (0..plan.federates.len()).map(seat).collect();
-        Ok(Federation { layout: self.layout.clone(), seats, join_timeout })
+        let transport = match transport {
+            Transport::Auto => Carrier::Auto,
+            Transport::Shm => Carrier::Shm,
+            Transport::Grpc => Carrier::Grpc,
+            Transport::Mpi => Carrier::Mpi,
+        };
+        Ok(Federation { layout: self.layout.clone(), seats, join_timeout, transport })
     }
 }
 
@@ -76,6 +89,9 @@ fn layout(scenario: &Scenario, plan: &Plan, options: &ScenarioOptions) -> Layout
         Sync::Reduction => Algorithm::Reduction,
         Sync::Window => Algorithm::Window,
     };
+    sync.null.pace = options.null_pace;
+    sync.null.frequency = options.null_frequency;
+    sync.null.suppress = !options.null_repeats;
     Layout {
         names: plan.federates.iter().map(|federate| federate.name.clone()).collect(),
         masters: plan.federates.iter().map(|federate| federate.master).collect(),

@@ -17,7 +17,7 @@ use crate::{
     error::Error,
     federation::Planned,
     launch::{self, Children},
-    progress,
+    progress, ranks,
     results::{self, Folder},
 };
 
@@ -28,21 +28,29 @@ const EXIT_GRACE: Duration = Duration::from_secs(30);
 const EXIT_GRACE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 
 pub(crate) fn run(options: &RunOptions) -> Result<(), Error> {
-    hold_run(options, true)
+    ranks::run(options).unwrap_or_else(|| hold_run(options, true, &mut |_, _, _| Ok(())))
 }
 
 pub(crate) fn serve(options: &ServeOptions) -> Result<(), Error> {
-    hold_run(&options.run, false)
+    ranks::refuse_mpi(&options.run)?;
+    hold_run(&options.run, false, &mut |_, _, _| Ok(()))
 }
 
-fn hold_run(options: &RunOptions, launches: bool) -> Result<(), Error> {
+/// Starts some federates in its own way, and takes them off the list of those to be launched.
+type Starter<'a> = &'a mut dyn FnMut(&Planned, &Daemon, &mut Vec<usize>) -> Result<(), Error>;
+
+pub(crate) fn hold_run(
+    options: &RunOptions,
+    launches: bool,
+    starter: Starter<'_>,
+) -> Result<(), Error> {
     let began = Instant::now();
     let planned = Planned::load(&options.scenario)?;
     planned.loaded.notes.iter().for_each(|note| tell!("note: {note}"));
     let folder = Folder::claim(options.out.as_deref(), options.force, &options.scenario.path)?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let outcome =
-        runtime.map_err(Error::failed)?.block_on(federate(&planned, options, launches))?;
+        runtime.map_err(Error::failed)?.block_on(federate(&planned, options, launches, starter))?;
     results::conclude(&planned, outcome, &folder, began)
 }
 
@@ -50,13 +58,15 @@ async fn federate(
     planned: &Planned,
     options: &RunOptions,
     launches: bool,
+    starter: Starter<'_>,
 ) -> Result<Outcome, Error> {
     let federates = &planned.plan.federates;
-    let (launched, by_hand): (Vec<_>, Vec<_>) = (0..federates.len()).partition(|&federate| {
+    let (mut launched, by_hand): (Vec<_>, Vec<_>) = (0..federates.len()).partition(|&federate| {
         launches && !(planned.is_third_party(federate) && federates[federate].command.is_empty())
     });
     let timeout = if by_hand.is_empty() { JOIN_TIMEOUT } else { JOIN_TIMEOUT_BY_HAND };
-    let federation = planned.federation(options.join_timeout.unwrap_or(timeout))?;
+    let federation =
+        planned.federation(options.join_timeout.unwrap_or(timeout), options.transport)?;
     let address = options.listen.clone().unwrap_or_default();
     let daemon =
         Daemon::bind(&address, options.insecure, federation).map_err(|error| match error {
@@ -67,6 +77,7 @@ async fn federate(
     if !by_hand.is_empty() {
         invite(planned, &daemon, &by_hand);
     }
+    starter(planned, &daemon, &mut launched)?;
     let children = Children::start(planned, &daemon, &launched);
     let (handle, address) = (daemon.handle(), daemon.address().clone());
     let mut outcome = tokio::select! {

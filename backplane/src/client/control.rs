@@ -2,7 +2,7 @@
 
 use std::{
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicBool, Ordering},
         mpsc as blocking,
     },
@@ -27,7 +27,7 @@ use super::{
     Applicant, Error,
     dial::{answer, dial, find_token},
 };
-use crate::Address;
+use crate::{Address, Token};
 
 const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
 /// Messages that wait for the connection before a sender does.
@@ -38,7 +38,9 @@ const LINGER: Duration = Duration::from_secs(2);
 /// Dropping it closes the stream, after what has been said.
 #[derive(Debug)]
 pub(super) struct Control {
-    address: Address,
+    pub(super) address: Address,
+    /// Known once the daemon has answered.
+    pub(super) token: Arc<OnceLock<Token>>,
     outbox: Option<mpsc::Sender<Say>>,
     inbox: blocking::Receiver<Result<Heard, Error>>,
     aborted: Arc<AtomicBool>,
@@ -48,6 +50,7 @@ pub(super) struct Control {
 /// The thread's own side.
 struct Keeper {
     applicant: Applicant,
+    token: Arc<OnceLock<Token>>,
     monitor: Arc<Monitor>,
     /// Weak, so that the stream ends when the session does.
     outbox: mpsc::WeakSender<Say>,
@@ -61,7 +64,9 @@ impl Control {
         let (outbox, outbound) = mpsc::channel(BACKLOG);
         let (inbound, inbox) = blocking::channel();
         let (address, aborted) = (applicant.address.clone(), Arc::<AtomicBool>::default());
+        let token = Arc::<OnceLock<Token>>::default();
         let mut keeper = Keeper {
+            token: token.clone(),
             applicant,
             monitor,
             outbox: outbox.downgrade(),
@@ -73,7 +78,7 @@ impl Control {
                 keeper.abort(error);
             }
         })?;
-        Ok(Self { address, outbox: Some(outbox), inbox, aborted, thread: Some(thread) })
+        Ok(Self { address, token, outbox: Some(outbox), inbox, aborted, thread: Some(thread) })
     }
 
     /// If the daemon is gone this does nothing, and the next [`hear`](Self::hear) says so.
@@ -113,6 +118,7 @@ impl Keeper {
             Some(token) => token,
             None => find_token(&address, channel.clone()).await?,
         };
+        _ = self.token.set(token.clone());
         let outbound = ReceiverStream::new(outbound).map(|kind| FromNative { kind: Some(kind) });
         let mut client = NativeClient::new(channel);
         let mut inbound = answer(&address, client.attach(token.request(outbound))).await?;

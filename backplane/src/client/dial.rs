@@ -14,7 +14,7 @@ const RETRY: Duration = Duration::from_millis(50);
 pub(super) const ANSWER: Duration = Duration::from_secs(30);
 
 /// Connects, trying for as long as `patience` allows.
-pub(super) async fn dial(address: &Address, patience: Duration) -> Result<Channel, Error> {
+pub(crate) async fn dial(address: &Address, patience: Duration) -> Result<Channel, Error> {
     let unreachable = |cause| Error::Unreachable(address.clone(), cause);
     let uri = match address {
         Address::Tcp(address) => format!("http://{address}"),

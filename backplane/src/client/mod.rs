@@ -9,19 +9,21 @@ mod dial;
 
 use std::{io, sync::Arc, time::Duration};
 
+pub(crate) use dial::dial;
 pub use dial::status;
 use proto::v1::{
     self as pb,
     from_native::{Done, Hello, Kind as Say, Ready, Register},
     to_native::Kind as Heard,
 };
-use rtikit::{Layout, Mailbox, Monitor, Route, RunError, Runtime, Stats};
+use rtikit::{Layout, Mailbox, Monitor, RunError, Runtime, Stats};
 
 use self::control::Control;
 use crate::{
     Address, RELEASE, Token,
     format::{ConsensusError, Item, Table},
     report::{self, Report},
+    transport::{MpiPlace, Switchboard, Transport},
 };
 
 /// Why a federate cannot take part, or go on.
@@ -66,6 +68,8 @@ pub struct Applicant {
     pub token: Option<Token>,
     /// How long to keep trying if the daemon is not there yet.
     pub patience: Duration,
+    /// Its place, if it is part of an MPI job.
+    pub mpi: Option<MpiPlace>,
     /// Called on the session's thread if the run fails or the daemon goes away. The runtime stops
     /// by itself; this is for a federate that may be busy with something else.
     pub on_abort: Box<dyn FnOnce(&Error) + Send>,
@@ -81,6 +85,7 @@ impl Applicant {
             third_party: false,
             token: None,
             patience: Duration::from_secs(60),
+            mpi: None,
             on_abort: Box::new(|_| {}),
         }
     }
@@ -97,6 +102,10 @@ pub struct Session {
     is_here: bool,
     /// Its own inbound rings and how to reach its peers, from registration until the start.
     contacts: Option<(Mailbox, Vec<pb::Contact>)>,
+    transport: Transport,
+    mpi: Option<MpiPlace>,
+    /// From registration on.
+    switchboard: Option<Switchboard>,
 }
 
 impl Session {
@@ -109,6 +118,7 @@ impl Session {
             third_party: applicant.third_party,
         };
         let is_here = applicant.pid == std::process::id();
+        let mpi = applicant.mpi;
         let monitor = Arc::new(Monitor::default());
         let mut control = Control::spawn(applicant, monitor.clone())?;
         control.say(Say::Hello(hello));
@@ -121,8 +131,21 @@ impl Session {
             }
         };
         let layout = postcard::from_bytes(&welcome.layout).map_err(|_| control.lost())?;
-        let federate = welcome.federate as usize;
-        Ok((Self { control, monitor, layout, federate, is_here, contacts: None }, share))
+        let (federate, transport) = (welcome.federate as usize, welcome.transport());
+        Ok((
+            Self {
+                control,
+                monitor,
+                layout,
+                federate,
+                is_here,
+                contacts: None,
+                transport,
+                mpi,
+                switchboard: None,
+            },
+            share,
+        ))
     }
 
     /// The run's federates, parts and channels.
@@ -143,11 +166,13 @@ impl Session {
     /// Registers the items of each of its parts, in part order, and waits until all federates have.
     pub fn register(&mut self, parts: &[&[Item]]) -> Result<Table, Error> {
         let mailbox = Mailbox::create(&self.layout, self.federate)?;
+        let switchboard =
+            Switchboard::open(self.transport, &mailbox, &self.control.address, self.mpi)?;
         let table =
             |items: &&[Item]| pb::ItemTable { items: items.iter().map(Into::into).collect() };
         self.control.say(Say::Register(Register {
             parts: parts.iter().map(table).collect(),
-            contact: Some(pb::Contact { mailbox: mailbox.address() }),
+            contact: Some(self.switchboard.insert(switchboard).contact()),
         }));
         let Heard::Agreement(agreement) = self.control.hear()? else {
             return Err(self.control.lost());
@@ -160,7 +185,11 @@ impl Session {
     pub fn start(&mut self) -> Result<Runtime, Error> {
         let unregistered = || io::Error::other("a federate must register once before it starts");
         let (mailbox, contacts) = self.contacts.take().ok_or_else(unregistered)?;
-        let routes = contacts.into_iter().map(|contact| Route::Shared(contact.mailbox)).collect();
+        let means = self.switchboard.as_mut().zip(self.control.token.get());
+        let (switchboard, token) = means.ok_or_else(unregistered)?;
+        self.layout.validate()?;
+        let routes =
+            switchboard.connect(&self.layout, self.federate, &mailbox, &contacts, token)?;
         let (layout, monitor) = (self.layout.clone(), self.monitor.clone());
         let runtime = Runtime::connect(layout, self.federate, mailbox, routes, monitor)?;
         self.control.say(Say::Ready(Ready {}));

@@ -122,7 +122,11 @@ impl Coordinator {
             return;
         }
         let share = std::mem::take(&mut self.federation.seats[federate].share);
-        let welcome = Welcome { federate: federate as u32, layout: self.encoded_layout.clone() };
+        let welcome = Welcome {
+            federate: federate as u32,
+            layout: self.encoded_layout.clone(),
+            transport: self.federation.transport.into(),
+        };
         for message in Outgoing::pieces(share).chain([Outgoing::Message(Say::Welcome(welcome))]) {
             // A broken connection is noticed where it is read.
             _ = outbox.send(message);

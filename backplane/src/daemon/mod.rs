@@ -37,6 +37,8 @@ pub struct Federation {
     pub seats: Vec<Seat>,
     /// How long federates have to join and register.
     pub join_timeout: Duration,
+    /// What carries packets between native federates.
+    pub transport: crate::transport::Transport,
 }
 
 /// A federate's place in a run.

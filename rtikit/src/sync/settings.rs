@@ -107,3 +107,16 @@ impl str::FromStr for Algorithm {
         found.ok_or_else(|| format!("expected one of {}", Self::ALL.map(Self::name).join(", ")))
     }
 }
+
+impl str::FromStr for Pace {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_ascii_lowercase().as_str() {
+            "lazy" => Ok(Self::Lazy),
+            "periodic" => Ok(Self::Periodic),
+            "eager" => Ok(Self::Eager),
+            _ => Err("expected one of lazy, periodic, eager"),
+        }
+    }
+}

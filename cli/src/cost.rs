@@ -1,0 +1,117 @@
+//! What `simplane check` predicts of a run: equations 1 to 8 of Park, Fujimoto and Perumalla.
+
+use std::collections::BTreeMap;
+
+use rtikit::{Algorithm, Layout, Medium, Span, SyncSettings, overhead_index};
+use serde::Serialize;
+
+use crate::{
+    console::{grouped, table},
+    federation::Planned,
+};
+
+/// The paper's weights, for a run that uses one medium throughout.
+const SHARED_MEMORY: Medium = Medium { share: 1.0, weight: 1.0 };
+const ETHERNET: Medium = Medium { share: 1.0, weight: 10.0 };
+
+#[derive(Serialize)]
+pub(crate) struct Cost<'a> {
+    /// Equation 7, summed over the flows.
+    packet_hops: u64,
+    /// For how long there is traffic.
+    busy_s: f64,
+    /// Equation 8.
+    real_time_hops_per_s: u64,
+    /// Equation 6, if the user has given a speed.
+    run_time_s: Option<f64>,
+    /// Absent, like the algorithms, if no federate waits for another's time.
+    limit: Option<Limit<'a>>,
+    algorithms: BTreeMap<&'static str, Overhead>,
+}
+
+/// What sets the least lookahead.
+#[derive(Serialize)]
+struct Limit<'a> {
+    lookahead_s: f64,
+    federates: [&'a str; 2],
+    link: Option<[&'a str; 2]>,
+}
+
+#[derive(Serialize)]
+struct Overhead {
+    sync_messages: u64,
+    overhead_index: f64,
+    overhead_index_between_hosts: f64,
+}
+
+impl<'a> Cost<'a> {
+    pub(crate) fn of(planned: &'a Planned, hops_per_s: Option<f64>) -> Self {
+        let (layout, expected) = (&planned.layout, planned.loaded.expected());
+        let limit = layout.limiting_channel().map(|index| Limit::of(planned, index));
+        let managed = layout.masters.iter().filter(|master| master.is_none()).count() as f64;
+        let overhead = |algorithm: Algorithm| {
+            let layout =
+                Layout { sync: SyncSettings { algorithm, ..layout.sync }, ..layout.clone() };
+            let messages = layout.predicted_signals(expected.busy)?;
+            let index = |medium| overhead_index((messages / managed).max(1.0), &[medium]);
+            let overhead = Overhead {
+                sync_messages: messages.round() as u64,
+                overhead_index: index(SHARED_MEMORY),
+                overhead_index_between_hosts: index(ETHERNET),
+            };
+            Some((algorithm.name(), overhead))
+        };
+        let busy_s = expected.busy.as_secs_f64();
+        Self {
+            packet_hops: expected.packet_hops as u64,
+            busy_s,
+            real_time_hops_per_s: (expected.packet_hops / busy_s) as u64,
+            run_time_s: hops_per_s.map(|speed| expected.packet_hops / speed),
+            algorithms: Algorithm::ALL
+                .into_iter()
+                .filter(|_| limit.is_some())
+                .filter_map(overhead)
+                .collect(),
+            limit,
+        }
+    }
+
+    pub(crate) fn print(&self) {
+        if self.packet_hops > 0 {
+            let (hops, speed) = (grouped(self.packet_hops), grouped(self.real_time_hops_per_s));
+            say!(
+                "\nExpected: {hops} packet hops in {:.3} s; real time takes {speed} a second",
+                self.busy_s
+            );
+        }
+        if let Some(seconds) = self.run_time_s {
+            say!("At the given speed the run takes {seconds:.2} s");
+        }
+        let Some(Limit { lookahead_s, federates: [from, to], link }) = &self.limit else { return };
+        let link = link.map(|[a, b]| format!(", set by the link {a} - {b}")).unwrap_or_default();
+        let lookahead = Span::from_secs_f64(*lookahead_s);
+        say!("\nThe least lookahead is {lookahead}, from `{from}` to `{to}`{link}:");
+        let row = |(name, it): (&&str, &Overhead)| {
+            let [here, apart] =
+                [it.overhead_index, it.overhead_index_between_hosts].map(|it| format!("{it:.2}"));
+            [(*name).to_owned(), grouped(it.sync_messages), here, apart]
+        };
+        let rows: Vec<_> = self.algorithms.iter().map(row).collect();
+        say!("{}", table(["--sync", "messages", "overhead index", "between hosts"], &rows));
+    }
+}
+
+impl<'a> Limit<'a> {
+    /// The layout's channels are the plan's, in the same order.
+    fn of(planned: &'a Planned, channel: usize) -> Self {
+        let (plan, topology) = (&planned.plan, &planned.loaded.scenario.topology);
+        let channel = plan.channels[channel];
+        let host = |part| plan.federates[plan.parts[usize::from(part)].federate].name.as_str();
+        let ends = |link| topology.links[link as usize].ends.map(|node| topology.name(node));
+        Self {
+            lookahead_s: channel.lookahead.as_secs_f64(),
+            federates: [channel.from, channel.to].map(host),
+            link: channel.limited_by.map(ends),
+        }
+    }
+}
