@@ -107,7 +107,7 @@ impl<'a> Limit<'a> {
         let (plan, topology) = (&planned.plan, &planned.loaded.scenario.topology);
         let channel = plan.channels[channel];
         let host = |part| plan.federates[plan.parts[usize::from(part)].federate].name.as_str();
-        let ends = |link| topology.links[link as usize].ends.map(|node| topology.name(node));
+        let ends = |link| topology.links[link as usize].ends.map(|node| topology.names.get(node));
         Self {
             lookahead_s: channel.lookahead.as_secs_f64(),
             federates: [channel.from, channel.to].map(host),

@@ -263,6 +263,11 @@ impl Results {
         self.summary["federates"].as_array().unwrap()
     }
 
+    /// Time-management messages sent by all federates.
+    pub fn sync_messages(&self) -> u64 {
+        self.federates().iter().map(|it| it["sync_messages"].as_u64().unwrap()).sum()
+    }
+
     pub fn text(&self, name: &str) -> String {
         fs::read_to_string(self.folder.join(name)).unwrap()
     }

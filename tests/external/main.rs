@@ -6,4 +6,6 @@ mod common;
 
 mod data;
 mod python;
+mod hosts;
+mod pdns;
 mod zoo;

@@ -9,3 +9,4 @@ mod lifecycle;
 mod networks;
 mod results;
 mod thin;
+mod sync;

@@ -1,0 +1,163 @@
+//! Runs across hosts: under `mpirun`, and between network namespaces.
+//!
+//! The MPI tests need `--features mpi` and Open MPI. The others need `unshare`, `nsenter` and `ip`,
+//! and a kernel that lets this user make namespaces.
+
+use std::{fs, path::PathBuf, process::Command};
+
+use crate::common::{Process, Results, SIMPLANE, Sandbox, eventually};
+
+const ALGORITHMS: [&str; 4] = ["auto", "null", "reduction", "window"];
+
+/// A lossy grid of routers with a wireless network at one corner.
+fn scenario(sandbox: &Sandbox) -> PathBuf {
+    let mut links = String::from("from,to,rate,delay,buffer,loss\n");
+    for (node, step) in (0..25).flat_map(|node| [(node, 1), (node, 5)]) {
+        if node + step < 25 {
+            links += &format!("n{node},n{},100Mbps,{}ms,20p,0.001\n", node + step, 1 + node % 2);
+        }
+    }
+    sandbox.file("grid.csv", links);
+    let text = "duration = '300ms'\n[topology]\nfile = 'grid.csv'\n\
+                [[wireless]]\nname = 'cell'\nstations = 4\nspacing = 10\ngateway = 'n0'\n\
+                [[traffic]]\nfrom = 'cell.1'\nto = 'n24'\n";
+    let flow = |node| format!("[[traffic]]\nfrom = 'n{node}'\nto = 'n{}'\n", (node + 11) % 25);
+    sandbox.file("grid.toml", text.to_owned() + &(0..25).map(flow).collect::<String>())
+}
+
+fn mpirun(sandbox: &Sandbox, ranks: &str, args: &[&str]) -> Process {
+    let mut command = Command::new("mpirun");
+    command.args(["--allow-run-as-root", "--oversubscribe", "-n", ranks]);
+    // Nothing but shared memory and loopback.
+    command.args(["--mca", "pml", "ob1", "--mca", "btl", "self,vader"]);
+    command.args(["--mca", "oob_tcp_if_include", "lo"]);
+    sandbox.spawn(command.args([SIMPLANE, "run", "--force", "--out", "mpi"]).args(args))
+}
+
+#[test]
+fn mpi_ranks_give_the_result_of_one_process() {
+    let sandbox = Sandbox::new();
+    let one = sandbox.run(scenario(&sandbox), &["--federates", "1"]);
+    let forced = ALGORITHMS.map(|sync| ["1", "2", "3", "5", "8"].map(|ranks| (ranks, sync, "mpi")));
+    for &(ranks, sync, transport) in forced.as_flattened().iter().chain(&[("3", "auto", "auto")]) {
+        let way = ["grid.toml", "--sync", sync, "--transport", transport];
+        mpirun(&sandbox, ranks, &way).wait().expect(0, &[]);
+        let run = Results::open(&sandbox.path("mpi"));
+        run.assert_same(&one, &format!("{ranks} ranks, {way:?}"));
+        let mut pids: Vec<_> = run.federates().iter().map(|it| it["pid"].as_u64()).collect();
+        pids.sort();
+        pids.dedup();
+        assert_eq!(pids.len().to_string(), ranks);
+    }
+}
+
+#[test]
+fn mpi_and_grpc_carry_bursts_beyond_their_windows() {
+    let sandbox = Sandbox::new();
+    sandbox.file("fat.csv", "from,to,rate,delay,buffer\na,b,100Gbps,50ms,100p\n");
+    let flow =
+        |ends| format!("[[traffic]]\n{ends}\nprotocol = 'udp'\nrate = '10Gbps'\npayload = 1000\n");
+    let flows = ["from = 'a'\nto = 'b'", "from = 'b'\nto = 'a'"].map(flow).concat();
+    let fat = sandbox
+        .file("fat.toml", format!("duration = '150ms'\n[topology]\nfile = 'fat.csv'\n{flows}"));
+    mpirun(&sandbox, "2", &["fat.toml", "--transport", "mpi"]).wait().expect(0, &[]);
+    let one = sandbox.run(&fat, &["--federates", "1"]);
+    Results::open(&sandbox.path("mpi")).assert_same(&one, "MPI");
+    sandbox.run(&fat, &["--federates", "2", "--transport", "grpc"]).assert_same(&one, "gRPC");
+}
+
+#[test]
+fn mpi_gives_the_exit_status_of_bad_input() {
+    mpirun(&Sandbox::new(), "3", &["absent.toml"]).wait().expect(2, &["absent.toml"]);
+}
+
+/// A host of its own: network, processes and `/proc`, held open by a sleeping process.
+struct Host(Process);
+
+impl Host {
+    /// `within` is the host whose user namespace it shares, so that a link can join them.
+    fn new(sandbox: &Sandbox, within: Option<&Host>, name: &str) -> Self {
+        let mut command = Command::new(if within.is_some() { "nsenter" } else { "unshare" });
+        match within {
+            Some(host) => {
+                command.args(["-t", &host.pid(), "-U", "--preserve-credentials", "unshare"])
+            }
+            None => command.arg("--map-root-user"),
+        };
+        command.args(["--net", "--pid", "--mount-proc", "--kill-child", "sh", "-c"]);
+        command.arg(format!("ip link set lo up && touch {name} && exec sleep 600"));
+        let host = Self(sandbox.spawn(&mut command));
+        eventually("a namespace", || sandbox.path(name).exists().then_some(()));
+        host
+    }
+
+    fn pid(&self) -> String {
+        self.0.pid().to_string()
+    }
+
+    fn start(&self, sandbox: &Sandbox, words: &[&str]) -> Process {
+        let mut command = Command::new("nsenter");
+        command.args(["-t", &self.pid(), "-U", "-n", "-m", "--preserve-credentials"]);
+        command.arg(format!("--pid=/proc/{}/ns/pid_for_children", self.pid()));
+        command.arg(format!("--wd={}", sandbox.path("").display()));
+        sandbox.spawn(command.args(words).env("SIMPLANE_TOKEN", "a-token-for-this-test-alone"))
+    }
+
+    fn ip(&self, sandbox: &Sandbox, words: &str) {
+        let words: Vec<_> = ["ip"].into_iter().chain(words.split(' ')).collect();
+        self.start(sandbox, &words).wait().expect(0, &[]);
+    }
+
+    /// Bytes that have left by the link.
+    fn sent(&self) -> u64 {
+        let table = fs::read_to_string(format!("/proc/{}/net/dev", self.pid())).unwrap();
+        let row = table.lines().find_map(|line| line.trim().strip_prefix("wire:")).unwrap();
+        row.split_whitespace().nth(8).unwrap().parse().unwrap()
+    }
+}
+
+#[test]
+fn namespaces_give_the_result_of_one_process() {
+    let sandbox = Sandbox::new();
+    let one = sandbox.run(scenario(&sandbox), &["--federates", "1"]);
+    let near = Host::new(&sandbox, None, "near");
+    let far = Host::new(&sandbox, Some(&near), "far");
+    // The pair of interfaces is made inside the namespaces, which process numbers cannot name.
+    let mut link = Command::new("nsenter");
+    link.args(["-t", &near.pid(), "-U", "-n", "--preserve-credentials"]);
+    link.args("ip link add wire type veth peer name wire netns".split(' ')).arg(far.pid());
+    sandbox.spawn(&mut link).wait().expect(0, &[]);
+    for (host, address) in [(&near, "10.0.0.1/24"), (&far, "10.0.0.2/24")] {
+        host.ip(&sandbox, &format!("address add {address} dev wire"));
+        host.ip(&sandbox, "link set wire up");
+    }
+
+    let cut = ["grid.toml", "--federates", "3"];
+    let check = sandbox.simplane(&[&["check", "--json"], &cut[..]].concat()).json();
+    let names =
+        check["federates"].as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap());
+    let ways = ALGORITHMS.map(|sync| ["--sync", sync]).into_iter().chain([["--transport", "shm"]]);
+    for (port, way) in (7700..).zip(ways) {
+        let (listen, sent) = (format!("0.0.0.0:{port}"), far.sent());
+        let serve =
+            [SIMPLANE, "serve", "--listen", &listen, "--insecure", "--force", "--out", "out"];
+        let daemon = near.start(&sandbox, &[&serve[..], &cut, &way].concat());
+        // Taking turns puts the halves of the split stack on different hosts too.
+        let places = [(&near, "127.0.0.1"), (&far, "10.0.0.1")].into_iter().cycle();
+        let attach = |(name, (host, daemon)): (&str, (&Host, &str))| {
+            host.start(
+                &sandbox,
+                &[SIMPLANE, "attach", name, "--backplane", &format!("{daemon}:{port}")],
+            )
+        };
+        let federates: Vec<_> = names.clone().zip(places).map(attach).collect();
+        if way[1] == "shm" {
+            daemon.wait().expect(1, &["on another host", "--transport shm"]);
+            continue;
+        }
+        daemon.wait().expect(0, &[]);
+        federates.into_iter().for_each(|federate| _ = federate.wait().expect(0, &[]));
+        Results::open(&sandbox.path("out")).assert_same(&one, way[1]);
+        assert!(far.sent() - sent > 100_000, "the packets took another way");
+    }
+}
