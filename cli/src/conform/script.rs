@@ -148,7 +148,7 @@ impl Script {
         share: Vec<u8>,
         timeout: Duration,
     ) -> Result<(Outcome, Option<ExitStatus>), Error> {
-        let mut federation = planned.federation(timeout)?;
+        let mut federation = planned.federation(timeout, Default::default())?;
         federation.seats[guest].share = share.into();
         let daemon = Daemon::bind(&Address::default(), false, federation).map_err(Error::failed)?;
         let all = 0..planned.plan.federates.len();
