@@ -33,15 +33,12 @@ mod load;
 mod loader;
 mod lookup;
 mod model;
-#[allow(dead_code, unused_imports)]
 mod read;
 mod section;
 mod source;
 #[cfg(test)]
 mod tests;
-#[allow(dead_code)]
 mod text;
-#[allow(dead_code)]
 mod units;
 mod value;
 
@@ -50,3 +47,4 @@ pub use error::Error;
 pub use expected::Expected;
 pub use load::{Loaded, Overrides, load, schema};
 pub use model::*;
+pub use value::magnitude;

@@ -62,7 +62,7 @@ pub(super) fn if_worthwhile(
     let doublings = (1..).map(|power| 1 << power).take_while(|&count| count < cores);
     for count in doublings.chain([cores]) {
         let (pieces, price) = divider.best(count);
-        let events = price.busiest + price.rounds + starting;
+        let events = price.work + price.overhead + starting;
         if events >= to_beat {
             break;
         }
@@ -73,8 +73,10 @@ pub(super) fn if_worthwhile(
 
 #[derive(Clone, Copy)]
 struct Price {
-    busiest: f64,
-    rounds: f64,
+    /// The busiest federate's own events.
+    work: f64,
+    /// What crossing packets and synchronization add to that.
+    overhead: f64,
 }
 
 struct Divider {
@@ -131,9 +133,11 @@ impl Divider {
     fn best(&self, count: usize) -> (Vec<u32>, Price) {
         let count = count.min(self.mesh.len());
         let fair = self.total / count as f64;
-        // Whoever asks for several federates wants the work shared, however short the links are.
-        let capped = |rounds: f64| rounds.min(0.3 * fair);
-        let mut best = (f64::INFINITY, Vec::new(), Price { busiest: self.total, rounds: 0.0 });
+        // Whoever asks for several federates wants the work shared, even where that does not pay,
+        // so overhead counts for less and less as it nears a limit.
+        let limit = 0.6 * fair;
+        let capped = |overhead: f64| limit * overhead / (limit + overhead);
+        let mut best = (f64::INFINITY, Vec::new(), Price { work: self.total, overhead: 0.0 });
         let by_delay = self
             .thresholds()
             .into_iter()
@@ -159,7 +163,7 @@ impl Divider {
             }
             let parts = partition(&mesh, count);
             let price = self.price(&mesh.contract(&parts, count));
-            let events = price.busiest + capped(price.rounds);
+            let events = price.work + capped(price.overhead);
             if events < to_beat {
                 best = (events, labels.iter().map(|&label| parts[label as usize]).collect(), price);
             }
@@ -197,12 +201,14 @@ impl Divider {
 
     /// The price of a cut, given as the mesh of its federates.
     fn price(&self, federates: &Mesh) -> Price {
-        let mut work = federates.work.clone();
+        let mut events = federates.work.clone();
         for edge in &federates.edges {
-            edge.ends.iter().for_each(|&end| work[end as usize] += CROSSING * edge.packets);
+            edge.ends.iter().for_each(|&end| events[end as usize] += CROSSING * edge.packets);
         }
         let lookahead = federates.edges.iter().map(|edge| edge.delay).min().unwrap_or(Span::MAX);
-        Price { busiest: work.into_iter().fold(0.0, f64::max), rounds: self.rounds(lookahead) }
+        let [work, busiest] =
+            [&federates.work, &events].map(|all| all.iter().copied().fold(0.0, f64::max));
+        Price { work, overhead: busiest - work + self.rounds(lookahead) }
     }
 }
 

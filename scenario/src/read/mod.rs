@@ -78,13 +78,8 @@ fn topology_in(text: &str, file_name: &str, options: &Options) -> Result<Network
     network.finish()
 }
 
-/// Reads the flow list at `path`.
-pub(crate) fn flows(path: &Path, options: &Options) -> Result<Vec<FlowRow>, Error> {
-    flows_noting(path, options, &mut Vec::new())
-}
-
 /// Reads the flow list at `path`, and adds what was assumed or skipped to `notes`.
-pub(crate) fn flows_noting(
+pub(crate) fn flows(
     path: &Path,
     options: &Options,
     notes: &mut Vec<String>,
@@ -97,8 +92,12 @@ fn flows_in(text: &str, options: &Options, notes: &mut Notes) -> Result<Vec<Flow
 }
 
 /// Reads the flow-size distribution at `path`.
-pub(crate) fn distribution(path: &Path, options: &Options) -> Result<Distribution, Error> {
-    noting(path, options, &mut Vec::new(), distribution::read)
+pub(crate) fn distribution(
+    path: &Path,
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Distribution, Error> {
+    noting(path, options, notes, distribution::read)
 }
 
 /// Reads the ns-2 movement file at `path`.

@@ -134,7 +134,7 @@ impl Sizes {
             }
             let path = loader.input(path).map_err(|error| error.for_key("sizes"))?;
             let options = read::Options { encoding: entry.encoding.clone(), ..Default::default() };
-            return read::distribution(&path, &options).map(Self::Drawn);
+            return read::distribution(&path, &options, &mut loader.notes).map(Self::Drawn);
         }
         let endless = entry.protocol == Some(Protocol::Udp) || entry.stop.is_some();
         let size = entry.size.get_or_insert_with(|| match pattern {

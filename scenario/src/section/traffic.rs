@@ -144,8 +144,8 @@ impl Flows<'_> {
         let Self { loader, parts, .. } = self;
         let end = loader.scenario.end();
         let apart = |flow: &Flow| parts.get(flow.from as usize) != parts.get(flow.to as usize);
-        let cases: [(&dyn Fn(&Flow) -> bool, _); 2] = [
-            (&apart, "unreachable, as no path joins the ends"),
+        let cases = [
+            (&apart as &dyn Fn(&Flow) -> bool, "unreachable, as no path joins the ends"),
             (&|flow| flow.start >= end, "not started before the run ends"),
         ];
         for (is, what) in cases {
@@ -252,7 +252,8 @@ impl Traffic {
         let path = flows.loader.input(self.file.get_or_insert_default());
         let path = path.map_err(|error| error.for_key("file"))?;
         let (format, encoding) = (self.format.clone(), self.encoding.clone());
-        let rows = read::flows(&path, &read::Options { format, encoding, ..Default::default() })?;
+        let options = read::Options { format, encoding, ..Default::default() };
+        let rows = read::flows(&path, &options, &mut flows.loader.notes)?;
         flows.loader.admit(0.0, 0.0, rows.len() as f64).map_err(|error| error.for_key("file"))?;
         let tcp = self.tcp_settings(flows.loader)?;
         for row in rows {

@@ -198,3 +198,16 @@ fn impossible_declarations_are_refused_by_name() {
         loaded(&generated("star", ""), &[]).plan(&Cut { federates: Some(0), ..Cut::default() });
     assert!(none.unwrap_err().to_string().contains("from 1 to 1024"));
 }
+
+#[test]
+fn work_is_shared_when_asked_even_if_most_packets_must_cross() {
+    let pairs = (0..12).flat_map(|a| (0..a).map(move |b| format!("{{ from = {a}, to = {b} }},")));
+    let text = format!(
+        "duration = '9s'\ntopology = {{ rate = '1Gbps', delay = '1us' }}
+        link = [{} {{ from = 0, to = 'far', delay = '1s' }}]
+        traffic = [{{ pattern = 'random-pairs', from = '*[0-9]', to = '*[0-9]', count = 500 }}]",
+        pairs.collect::<String>()
+    );
+    let clique = loaded(&text, &[]);
+    assert!(imbalance(&clique, &into(&clique, 2)) < 1.2);
+}
