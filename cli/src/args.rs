@@ -33,6 +33,14 @@ pub(crate) enum Command {
     Status(StatusOptions),
     /// Put a third party's federate through scripted runs, and say which rule it breaks
     Conform(crate::conform::ConformOptions),
+    /// Run a scenario over seeds and values of its keys, and give means with confidence intervals
+    Sweep(crate::sweep::SweepOptions),
+    /// Write a commented scenario to start from
+    New(crate::new::NewOptions),
+    /// Print the JSON Schema of scenario files, for editors
+    Schema,
+    /// Print a shell's completion script
+    Completions(crate::new::CompletionsOptions),
     /// Become a command that dies when the launcher does
     #[command(hide = true)]
     Tether(TetherOptions),

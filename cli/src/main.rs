@@ -17,11 +17,13 @@ mod cost;
 mod error;
 mod federation;
 mod launch;
+mod new;
 mod progress;
 mod ranks;
 mod results;
 mod run;
 mod status;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -37,6 +39,10 @@ fn main() -> ExitCode {
         Command::Check(options) => check::check(&options),
         Command::Status(options) => status::status(&options),
         Command::Conform(options) => conform::conform(&options),
+        Command::Sweep(options) => sweep::sweep(&options),
+        Command::New(options) => new::new(&options),
+        Command::Schema => new::schema(),
+        Command::Completions(options) => new::completions(&options),
         Command::Tether(options) => launch::tether(&options),
     };
     result.map_or_else(error::Error::report, |()| ExitCode::SUCCESS)

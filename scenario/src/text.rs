@@ -14,12 +14,7 @@ pub(crate) const MAX_BYTES: u64 = 256 << 20;
 /// The text of the file at `path`, with `\n` line endings and no byte-order mark.
 ///
 /// A byte-order mark decides the encoding; failing that, `encoding`; failing that, what the file
-/// declares. A file that is then not Unicode is refused.
-pub(crate) fn read(path: &Path, encoding: Option<&str>) -> Result<String, Error> {
-    load(path).and_then(|bytes| decode(bytes, encoding, None)).map_err(|error| error.in_file(path))
-}
-
-/// Like [`read`], but takes what looks like a Western code page for Windows-1252, and notes that.
+/// declares. What then looks like a Western code page is taken for Windows-1252, which is noted.
 pub(crate) fn read_noting(
     path: &Path,
     encoding: Option<&str>,
@@ -293,7 +288,12 @@ mod tests {
     fn a_file_past_the_limit_is_refused_unread() {
         let file = tempfile::NamedTempFile::new().unwrap();
         file.as_file().set_len(MAX_BYTES + 1).unwrap();
-        assert!(read(file.path(), None).unwrap_err().to_string().contains("limit of 256 MiB"));
+        assert!(
+            read_noting(file.path(), None, &mut Vec::new())
+                .unwrap_err()
+                .to_string()
+                .contains("limit of 256 MiB")
+        );
     }
 
     #[test]

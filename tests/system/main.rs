@@ -10,3 +10,5 @@ mod networks;
 mod results;
 mod thin;
 mod sync;
+mod sweep;
+mod templates;

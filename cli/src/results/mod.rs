@@ -2,7 +2,7 @@
 
 mod folder;
 mod merged;
-mod rows;
+pub(crate) mod rows;
 mod summary;
 mod tables;
 

@@ -5,7 +5,7 @@ use super::{
     notes::Notes,
     table::{Column, Table},
 };
-use crate::{Error, units::Quantity};
+use crate::Error;
 
 const MAX_POINTS: usize = 1_000_000;
 const COLUMNS: &[Column] = &[

@@ -1,0 +1,251 @@
+//! One measure against the first varied key, as an SVG file that needs nothing else.
+
+use std::fmt::{self, Display};
+
+use super::stats::Estimate;
+
+const WIDTH: f64 = 720.0;
+const LEFT: f64 = 90.0;
+const RIGHT: f64 = 690.0;
+const TOP: f64 = 64.0;
+const BOTTOM: f64 = 370.0;
+const LEGEND: f64 = BOTTOM + 72.0;
+const LINE: f64 = 18.0;
+/// About the width of a letter of a label.
+const LETTER: f64 = 7.0;
+/// Okabe and Ito's, which stay distinct to colour-blind readers, without their pale yellow.
+const COLOURS: [&str; 7] =
+    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+
+pub(super) struct Plot<'a> {
+    pub title: &'a str,
+    pub unit: &'a str,
+    pub key: &'a str,
+    pub values: Vec<&'a str>,
+    pub series: Vec<Series>,
+    pub seeds: usize,
+}
+
+pub(super) struct Series {
+    pub name: String,
+    /// One for each of the plot's values.
+    pub estimates: Vec<Estimate>,
+}
+
+/// Text that stays text in XML.
+struct Escaped<'a>(&'a str);
+
+impl Display for Escaped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().filter(|letter| !letter.is_control()).try_for_each(|letter| match letter {
+            '&' | '<' | '>' => write!(f, "&#{};", u32::from(letter)),
+            _ => write!(f, "{letter}"),
+        })
+    }
+}
+
+/// The power of 1000 that suits `value`, and its prefix. Plain counts take none below a million.
+fn prefix(value: f64, unit: &str) -> (f64, &'static str) {
+    if value <= 0.0 || unit.is_empty() && value < 1e6 || unit == "s" && value >= 1.0 {
+        return (1.0, "");
+    }
+    let power = (value.log10() / 3.0).floor().clamp(if unit == "s" { -3.0 } else { 0.0 }, 4.0);
+    (1000f64.powf(power), ["n", "µ", "m", "", "k", "M", "G", "T"][(power + 3.0) as usize])
+}
+
+/// Such as `9.41 ± 0.03 Mb/s`.
+pub(super) fn described(Estimate { mean, margin }: Estimate, unit: &str) -> String {
+    if mean.is_nan() {
+        return "-".to_owned();
+    }
+    let (scale, prefix) = prefix(mean, unit);
+    let (mean, margin) = (mean / scale, margin / scale);
+    let decimals =
+        if mean > 0.0 { (2.0 - mean.log10().floor()).clamp(0.0, 6.0) as usize } else { 0 };
+    let margin = if margin.is_nan() { String::new() } else { format!(" ± {margin:.decimals$}") };
+    format!("{mean:.decimals$}{margin} {prefix}{unit}").trim_end().to_owned()
+}
+
+impl Plot<'_> {
+    /// Where each value lies across the plot. Quantities are to scale, and then the scale's name
+    /// is given too; other values are spaced evenly.
+    fn places(&self) -> (Vec<f64>, Option<&'static str>) {
+        let numbers: Option<Vec<f64>> =
+            self.values.iter().map(|it| scenario::magnitude(it)).collect();
+        let mut numbers = numbers.unwrap_or_default();
+        let ends =
+            |all: &[f64]| all.iter().fold((f64::MAX, f64::MIN), |(a, b), &x| (a.min(x), b.max(x)));
+        let (least, most) = ends(&numbers);
+        if least >= most {
+            let slot = (RIGHT - LEFT) / self.values.len() as f64;
+            return (
+                (0..self.values.len()).map(|at| LEFT + slot * (at as f64 + 0.5)).collect(),
+                None,
+            );
+        }
+        // Values that span a wide range, and crowd at its low end, want a logarithmic scale.
+        let low = numbers.iter().filter(|&&number| number <= (least * most).sqrt() * 1.01).count();
+        let logarithmic = least > 0.0 && most >= 16.0 * least && 3 * low > numbers.len();
+        if logarithmic {
+            numbers.iter_mut().for_each(|number| *number = number.ln());
+        }
+        let (least, most) = ends(&numbers);
+        let place =
+            |number: &f64| LEFT + 30.0 + (number - least) / (most - least) * (RIGHT - LEFT - 60.0);
+        (numbers.iter().map(place).collect(), Some(if logarithmic { " (log scale)" } else { "" }))
+    }
+
+    /// Draws the y axis from zero, and gives the value at its top.
+    fn y_axis(&self, f: &mut fmt::Formatter<'_>) -> Result<f64, fmt::Error> {
+        let estimates = self.series.iter().flat_map(|series| &series.estimates);
+        let highest = estimates.map(|it| it.mean + it.margin.max(0.0)).fold(0.0, f64::max);
+        let highest = if highest > 0.0 { highest } else { 1.0 };
+        let decade = 10f64.powf((highest / 6.0).log10().floor());
+        let step = [1.0, 2.0, 5.0].into_iter().find(|digit| digit * decade * 6.0 >= highest);
+        let step = step.unwrap_or(10.0) * decade;
+        let steps = (highest / step - 1e-9).ceil();
+        let (scale, prefix) = prefix(highest, self.unit);
+        let decimals = (-(step / scale).log10() - 1e-9).ceil().max(0.0) as usize;
+        for tick in 0..=steps as u32 {
+            let y = BOTTOM - f64::from(tick) / steps * (BOTTOM - TOP);
+            let (colour, label) =
+                (if tick == 0 { "#444" } else { "#ddd" }, f64::from(tick) * step / scale);
+            writeln!(f, "<path d='M{LEFT} {y:.1}H{RIGHT}' stroke='{colour}'/>")?;
+            let (x, y) = (LEFT - 8.0, y + 4.0);
+            writeln!(f, "<text x='{x}' y='{y:.1}' text-anchor='end'>{label:.decimals$}</text>")?;
+        }
+        let unit = format!("{prefix}{}", self.unit);
+        let label = if unit.is_empty() {
+            self.title.to_owned()
+        } else {
+            format!("{} ({unit})", self.title)
+        };
+        let turned = format!("translate(22 {}) rotate(-90)", f64::midpoint(TOP, BOTTOM));
+        writeln!(f, "<text transform='{turned}' text-anchor='middle'>{}</text>", Escaped(&label))?;
+        Ok(steps * step)
+    }
+
+    /// `order` has the values from left to right. A label that would touch the last is left out.
+    fn x_axis(&self, f: &mut fmt::Formatter<'_>, places: &[f64], order: &[usize]) -> fmt::Result {
+        let mut free_from = 0.0;
+        for &at in order {
+            let (x, half) = (places[at], self.values[at].chars().count() as f64 * LETTER / 2.0);
+            writeln!(f, "<path d='M{x:.1} {BOTTOM}v5' stroke='#444'/>")?;
+            if x - half >= free_from {
+                let (y, label) = (BOTTOM + 20.0, Escaped(self.values[at]));
+                writeln!(f, "<text x='{x:.1}' y='{y}' text-anchor='middle'>{label}</text>")?;
+                free_from = x + half + LETTER;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Display for Plot<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let named = self.series.iter().filter(|series| !series.name.is_empty()).count();
+        let height = LEGEND + LINE * named as f64;
+        writeln!(
+            f,
+            "<svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{height}' \
+             viewBox='0 0 {WIDTH} {height}' font-family='sans-serif' font-size='12'>\n\
+             <rect width='100%' height='100%' fill='white'/>\n\
+             <text x='{LEFT}' y='26' font-size='16' font-weight='bold'>{}</text>",
+            Escaped(self.title)
+        )?;
+        if self.seeds > 1 {
+            let about = format!("Mean and 95% confidence interval over up to {} seeds", self.seeds);
+            writeln!(f, "<text x='{LEFT}' y='45' fill='#555'>{about}</text>")?;
+        }
+        let (places, scale) = self.places();
+        let mut order: Vec<usize> = (0..places.len()).collect();
+        order.sort_by(|&a, &b| places[a].total_cmp(&places[b]));
+        let top = self.y_axis(f)?;
+        self.x_axis(f, &places, &order)?;
+        let (x, y, name) = (f64::midpoint(LEFT, RIGHT), BOTTOM + 44.0, scale.unwrap_or(""));
+        writeln!(
+            f,
+            "<text x='{x}' y='{y}' text-anchor='middle'>{}{name}</text>",
+            Escaped(self.key)
+        )?;
+
+        let height_of = |value: f64| BOTTOM - value.max(0.0) / top * (BOTTOM - TOP);
+        for (index, series) in self.series.iter().enumerate() {
+            let (colour, dash) = (COLOURS[index % COLOURS.len()], 3 * (index / COLOURS.len()));
+            let dashes = format!("stroke-dasharray='{dash}'");
+            // Side by side, so that one series' intervals do not hide another's.
+            let count = self.series.len() as f64;
+            let room = if scale.is_some() { 4.0 } else { 14.0 };
+            let shift = (index as f64 - (count - 1.0) / 2.0) * f64::min(room, 48.0 / count);
+            writeln!(f, "<g stroke='{colour}' fill='{colour}' stroke-width='1.5'>")?;
+            let mut last = None;
+            for &at in order.iter().filter(|&&at| !series.estimates[at].mean.is_nan()) {
+                let estimate @ Estimate { mean, margin } = series.estimates[at];
+                let (x, y) = (places[at] + shift, height_of(mean));
+                if let Some((from_x, from_y)) = last.replace((x, y)).filter(|_| scale.is_some()) {
+                    writeln!(f, "<path d='M{from_x:.1} {from_y:.1}L{x:.1} {y:.1}' {dashes}/>")?;
+                }
+                if margin > 0.0 {
+                    let (high, low) = (height_of(mean + margin), height_of(mean - margin));
+                    writeln!(f, "<path d='M{:.1} {high:.1}h8m-4 0V{low:.1}m-4 0h8'/>", x - 4.0)?;
+                }
+                let hover = format!(
+                    "{} {}: {}",
+                    self.values[at],
+                    series.name,
+                    described(estimate, self.unit)
+                );
+                let hover = Escaped(&hover);
+                writeln!(
+                    f,
+                    "<circle cx='{x:.1}' cy='{y:.1}' r='3'><title>{hover}</title></circle>"
+                )?;
+            }
+            if !series.name.is_empty() {
+                let (y, name) = (LEGEND + LINE * index as f64, Escaped(&series.name));
+                writeln!(f, "<path d='M{LEFT} {}h24' stroke-width='3' {dashes}/>", y - 4.0)?;
+                writeln!(
+                    f,
+                    "<text x='{}' y='{y}' stroke='none' fill='black'>{name}</text>",
+                    LEFT + 32.0
+                )?;
+            }
+            writeln!(f, "</g>")?;
+        }
+        writeln!(f, "</svg>")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn plot<'a>(values: &[&'a str]) -> Plot<'a> {
+        let estimates = (1..=values.len()).map(|mean| Estimate { mean: mean as f64, margin: 0.0 });
+        let series = vec![Series { name: "<script>&".to_owned(), estimates: estimates.collect() }];
+        Plot { title: "t", unit: "s", key: "k", values: values.to_vec(), series, seeds: 2 }
+    }
+
+    #[test]
+    fn quantities_are_placed_to_scale() {
+        let places = |values| plot(values).places().0.iter().map(|x| x.round()).collect::<Vec<_>>();
+        assert_eq!(places(&["1ms", "4ms", "2000us"]), [120.0, 660.0, 300.0]);
+        assert_eq!(places(&["10Mbps", "100Mbps", "1Gbps"]), [120.0, 390.0, 660.0]);
+        assert_eq!(places(&["reno", "2", "cubic"]), [190.0, 390.0, 590.0]);
+    }
+
+    #[test]
+    fn means_are_drawn_at_their_height_and_names_stay_text() {
+        let svg = plot(&["a", "b"]).to_string();
+        assert!(svg.contains("cy='217.0'") && svg.contains("cy='64.0'"), "{svg}");
+        assert!(svg.contains("&#60;script&#62;&#38;") && !svg.contains("<script"));
+    }
+
+    #[test]
+    fn figures_have_three_digits_and_a_unit() {
+        let text = |mean, margin, unit| described(Estimate { mean, margin }, unit);
+        assert_eq!(text(9_412_000.0, 31_000.0, "b/s"), "9.41 ± 0.03 Mb/s");
+        assert_eq!(text(0.000_25, f64::NAN, "s"), "250 µs");
+        assert_eq!(text(1234.5, 20.0, ""), "1234 ± 20");
+    }
+}
