@@ -43,6 +43,7 @@ impl<'a> Source<'a> {
             let line = line_at(text, start);
             let shown = text.lines().nth(line - 1).unwrap_or("");
             let hint = match shown.split_once('=').map(|(_, value)| value.trim()) {
+                _ if shown.contains('\u{a0}') => "; a no-break space must become a plain one",
                 Some(value) if value.starts_with(['“', '”', '„', '‘']) => {
                     "; use straight quotes"
                 }

@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod campus;
 mod data;
 mod python;
 mod hosts;

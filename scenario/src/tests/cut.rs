@@ -211,3 +211,25 @@ fn work_is_shared_when_asked_even_if_most_packets_must_cross() {
     let clique = loaded(&text, &[]);
     assert!(imbalance(&clique, &into(&clique, 2)) < 1.2);
 }
+
+#[test]
+fn a_wireless_network_is_a_master_and_its_slave_unless_told_otherwise() {
+    let cell = "[[wireless]]\nname = 'cell'\nstations = 3\ngateway = 'r0'";
+    let masters = |plan: &Plan| plan.federates.iter().map(|it| it.master).collect::<Vec<_>>();
+    let built_in = loaded(&generated("star", cell), &[]);
+    let split = built_in.plan(&Cut::default()).unwrap();
+    assert_eq!(names(&split), ["wired", "cell.lower", "cell.upper"]);
+    assert_eq!(masters(&split), [None, None, Some(1)]);
+    let channels: Vec<_> = split.channels.iter().map(|it| (it.from, it.to)).collect();
+    assert_eq!(channels, [(0, 1), (1, 0), (1, 2), (2, 1)]);
+    let whole = built_in.plan(&Cut { no_split: true, ..Cut::default() }).unwrap();
+    assert_eq!((names(&whole), masters(&whole)), (vec!["wired", "cell"], vec![None; 2]));
+    assert_eq!((names(&into(&built_in, 1)), into(&built_in, 1).parts.len()), (vec!["main"], 3));
+
+    let theirs = generated("star", &format!("{cell}\n[[federate]]\nname = 'x'\nexternal = true"));
+    let above = into(&loaded(&theirs, &["wireless.upper=x"]), 1);
+    assert_eq!((names(&above), masters(&above)), (vec!["main", "x"], vec![None, Some(0)]));
+    let below = into(&loaded(&theirs, &["wireless.lower=x"]), 1);
+    assert_eq!(names(&below), ["main", "x", "cell.upper"]);
+    assert_eq!(masters(&below), [None, None, Some(1)]);
+}

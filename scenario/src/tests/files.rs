@@ -65,6 +65,7 @@ fn errors_name_the_file_the_line_and_the_key() {
         let error = refusal(&format!("{TWO}{more}"), &[]);
         assert!(error.starts_with(expected), "{more}\n{error}");
     }
+    assert!(refusal("duration =\u{a0}'1s'", &[]).contains("no-break space"));
     assert!(refusal("", &[]).starts_with("s.toml: duration: missing"));
     assert!(refusal("duration = '1s'", &[]).starts_with("s.toml: there is no network"));
     assert!(refusal("version = 2", &[]).starts_with("s.toml:1: version:"));
