@@ -63,7 +63,7 @@ pub fn load(path: &Path, overrides: &Overrides) -> Result<Loaded, Error> {
     let written = is_scenario(path)?;
     let mut notes = Vec::new();
     let text = match (written, path.file_name().and_then(|name| name.to_str())) {
-        (true, _) => text::read_noting(path, None, &mut notes)?,
+        (true, _) => text::read(path, None, &mut notes)?,
         (false, Some(name)) => {
             let name = toml::Value::from(name);
             format!("topology.file = {name}\ntraffic = [{{ pattern = 'random-pairs' }}]")

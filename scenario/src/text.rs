@@ -15,14 +15,12 @@ pub(crate) const MAX_BYTES: u64 = 256 << 20;
 ///
 /// A byte-order mark decides the encoding; failing that, `encoding`; failing that, what the file
 /// declares. What then looks like a Western code page is taken for Windows-1252, which is noted.
-pub(crate) fn read_noting(
+pub(crate) fn read(
     path: &Path,
     encoding: Option<&str>,
     notes: &mut Vec<String>,
 ) -> Result<String, Error> {
-    load(path)
-        .and_then(|bytes| decode(bytes, encoding, Some(notes)))
-        .map_err(|error| error.in_file(path))
+    load(path).and_then(|bytes| decode(bytes, encoding, notes)).map_err(|error| error.in_file(path))
 }
 
 /// The line, counted from 1, that holds the byte at `offset`.
@@ -82,11 +80,7 @@ fn gunzip(packed: &[u8], limit: u64) -> Result<Vec<u8>, Error> {
     Ok(bytes)
 }
 
-fn decode(
-    bytes: Vec<u8>,
-    label: Option<&str>,
-    notes: Option<&mut Vec<String>>,
-) -> Result<String, Error> {
+fn decode(bytes: Vec<u8>, label: Option<&str>, notes: &mut Vec<String>) -> Result<String, Error> {
     refuse_containers(&bytes)?;
     let chosen = label.map(encoding_named).transpose()?;
     let mut text = if bytes.starts_with(b"\xff\xfe\0\0") {
@@ -193,7 +187,7 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// Decodes `bytes`, which are not UTF-8.
-fn legacy(bytes: &[u8], notes: Option<&mut Vec<String>>) -> Result<String, Error> {
+fn legacy(bytes: &[u8], notes: &mut Vec<String>) -> Result<String, Error> {
     if let Some(encoding) = declared(bytes) {
         return strictly(bytes, encoding);
     }
@@ -208,21 +202,17 @@ fn legacy(bytes: &[u8], notes: Option<&mut Vec<String>>) -> Result<String, Error
         && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii());
     let fix = "save it as UTF-8, or name its code page with `encoding = \"windows-1250\"` beside \
                `file`, or with a first line `# encoding: windows-1250`";
-    match notes {
-        Some(notes) if western => {
-            let text = strictly(bytes, WINDOWS_1252)?;
-            let shown = quoted(text.split('\n').nth(line - 1).unwrap_or_default().trim());
-            notes.push(format!(
-                "the file is not UTF-8 and was read as Windows-1252, which makes line {line} \
-                 {shown}; if that is wrong, {fix}"
-            ));
-            Ok(text)
-        }
-        _ => {
-            let byte = bytes.get(valid.len()).copied().unwrap_or_default();
-            Err(Error::new(format!("byte 0x{byte:02X} is not UTF-8; {fix}")).at_line(line))
-        }
+    if !western {
+        let byte = bytes.get(valid.len()).copied().unwrap_or_default();
+        return Err(Error::new(format!("byte 0x{byte:02X} is not UTF-8; {fix}")).at_line(line));
     }
+    let text = strictly(bytes, WINDOWS_1252)?;
+    let shown = quoted(text.split('\n').nth(line - 1).unwrap_or_default().trim());
+    notes.push(format!(
+        "the file is not UTF-8 and was read as Windows-1252, which makes line {line} \
+         {shown}; if that is wrong, {fix}"
+    ));
+    Ok(text)
 }
 
 #[cfg(test)]
@@ -234,7 +224,7 @@ mod tests {
     const TEXT: &str = "from,to\nZürich,Genève\n";
 
     fn plain(bytes: &[u8]) -> Result<String, String> {
-        decode(bytes.to_vec(), None, None).map_err(|error| error.to_string())
+        decode(bytes.to_vec(), None, &mut Vec::new()).map_err(|error| error.to_string())
     }
 
     fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -263,14 +253,13 @@ mod tests {
     #[test]
     fn a_code_page_is_named_declared_noted_or_refused() {
         let western = b"from,to\nZ\xfcrich,Gen\xe8ve\n";
-        assert_eq!(decode(western.to_vec(), Some("latin-1"), None).unwrap(), TEXT);
-        assert!(plain(western).unwrap_err().starts_with("line 2: byte 0xFC is not UTF-8"));
+        assert_eq!(decode(western.to_vec(), Some("latin-1"), &mut Vec::new()).unwrap(), TEXT);
         let mut notes = Vec::new();
-        assert_eq!(decode(western.to_vec(), None, Some(&mut notes)).unwrap(), TEXT);
+        assert_eq!(decode(western.to_vec(), None, &mut notes).unwrap(), TEXT);
         assert!(notes[0].contains("Windows-1252") && notes[0].contains("Zürich"));
 
         let moscow = b"\xcc\xee\xf1\xea\xe2\xe0";
-        assert!(decode(moscow.to_vec(), None, Some(&mut notes)).is_err());
+        assert!(plain(moscow).unwrap_err().starts_with("line 1: byte 0xCC is not UTF-8"));
         for head in ["# encoding: cp1251\n", "<?xml version='1.0' encoding='windows-1251'?>"] {
             assert_eq!(plain(&[head.as_bytes(), moscow].concat()), Ok(format!("{head}Москва")));
         }
@@ -289,7 +278,7 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         file.as_file().set_len(MAX_BYTES + 1).unwrap();
         assert!(
-            read_noting(file.path(), None, &mut Vec::new())
+            read(file.path(), None, &mut Vec::new())
                 .unwrap_err()
                 .to_string()
                 .contains("limit of 256 MiB")

@@ -64,7 +64,7 @@ pub(crate) struct Network {
 /// Reads the topology at `path`.
 pub(crate) fn topology(path: &Path, options: &Options) -> Result<Network, Error> {
     let mut notes = Vec::new();
-    let text = text::read_noting(path, options.encoding.as_deref(), &mut notes)?;
+    let text = text::read(path, options.encoding.as_deref(), &mut notes)?;
     let file_name = path.file_name().unwrap_or_default().to_string_lossy();
     let mut network = topology_in(&text, &file_name, options).map_err(|it| it.in_file(path))?;
     network.notes.splice(..0, notes);
@@ -112,7 +112,7 @@ fn noting<T>(
     read: impl FnOnce(&str, &mut Notes) -> Result<T, Error>,
 ) -> Result<T, Error> {
     let mut decoding = Vec::new();
-    let text = text::read_noting(path, options.encoding.as_deref(), &mut decoding)?;
+    let text = text::read(path, options.encoding.as_deref(), &mut decoding)?;
     let mut found = Notes::default();
     let value = read(&text, &mut found).map_err(|error| error.in_file(path))?;
     // A scenario may have many such files.

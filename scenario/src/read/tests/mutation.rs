@@ -108,7 +108,7 @@ proptest! {
     ) {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, [start, &rest].concat()).unwrap();
-        let text = text::read_noting(file.path(), None, &mut Vec::new()).unwrap_or_default();
+        let text = text::read(file.path(), None, &mut Vec::new()).unwrap_or_default();
         assert!(!text.contains(['\r', '\0', '\u{feff}']));
     }
 }
