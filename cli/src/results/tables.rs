@@ -88,6 +88,14 @@ pub(super) fn sorted_rows(table: &Table) -> Vec<usize> {
         let mut orders = table.columns.iter().map(|column| compare(column, a, b));
         orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     });
+    let keys = &table.columns[..table.columns.len().min(table.key_columns as usize)];
+    order.dedup_by(|later, kept| {
+        let same = !keys.is_empty() && keys.iter().all(|key| compare(key, *later, *kept).is_eq());
+        if same {
+            *kept = *later;
+        }
+        same
+    });
     order
 }
 
