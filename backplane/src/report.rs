@@ -61,7 +61,7 @@ fn split_table(table: &Table) -> impl Iterator<Item = Table> {
             reals: piece(&column.reals, size, index),
             texts: piece(&column.texts, size, index),
         });
-        Table { key_columns: table.key_columns, ..Table::new(&table.name, columns) }
+        Table { name: table.name.clone(), columns: columns.collect(), ..*table }
     })
 }
 

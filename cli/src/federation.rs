@@ -55,8 +55,7 @@ impl Planned {
         transport: Transport,
     ) -> Result<Federation, Error> {
         let (scenario, plan) = (&self.loaded.scenario, &self.plan);
-        let whole: Arc<[u8]> =
-            postcard::to_stdvec(&(scenario, plan)).map_err(Error::failed)?.into();
+        let whole: Arc<[u8]> = scenario::share(scenario, plan)?.into();
         let seat = |federate| match self.third_party(federate) {
             Some(part) => {
                 let share = assignment::share(scenario, plan, part).encode_to_vec().into();
@@ -73,11 +72,6 @@ impl Planned {
         };
         Ok(Federation { layout: self.layout.clone(), seats, join_timeout, transport })
     }
-}
-
-/// Reads a built-in federate's share.
-pub(crate) fn open_share(share: &[u8]) -> Result<(Arc<Scenario>, Arc<Plan>), postcard::Error> {
-    postcard::from_bytes(share)
 }
 
 fn layout(scenario: &Scenario, plan: &Plan, options: &ScenarioOptions) -> Layout {

@@ -110,7 +110,7 @@ fn invite(planned: &Planned, daemon: &Daemon, federates: &[usize]) {
     for &federate in federates {
         let it = &planned.plan.federates[federate];
         let name = quoted(&it.name);
-        if planned.is_third_party(federate) {
+        if planned.is_third_party(federate) || !it.command.is_empty() {
             let words: Vec<_> = it.command.iter().map(|word| quoted(word)).collect();
             let command = if words.is_empty() { "YOUR-SIMULATOR".into() } else { words.join(" ") };
             say!("  {ADDRESS_VARIABLE}={address} {NAME_VARIABLE}={name} {command}");

@@ -5,7 +5,12 @@ use crate::v1::{Column, ColumnType, Table};
 impl Table {
     /// Rows of `NAME.csv`.
     pub fn new(name: &str, columns: impl IntoIterator<Item = Column>) -> Self {
-        Self { name: name.to_owned(), columns: columns.into_iter().collect(), key_columns: 0 }
+        Self { name: name.to_owned(), columns: columns.into_iter().collect(), ..Self::default() }
+    }
+
+    /// The same table, whose rows are added up if they agree in the first `key_columns`.
+    pub fn summed_by(self, key_columns: u32) -> Self {
+        Self { key_columns, summed: true, ..self }
     }
 }
 

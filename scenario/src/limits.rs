@@ -19,6 +19,22 @@ pub(crate) fn admit(nodes: f64, links: f64, flows: f64) -> Result<(), Error> {
     admit_within([nodes, links, flows], memory)
 }
 
+/// Refuses so many peers, of so many `bytes` each, if they pass the limit or cannot fit in memory.
+pub(crate) fn admit_peers(peers: u32, bytes: u32) -> Result<(), Error> {
+    if u64::from(peers) > MAX_NODES {
+        return Err(Error::new(format!("the limit is {MAX_NODES} peers")));
+    }
+    let needed = u64::from(peers) * u64::from(bytes);
+    match (needed > 100_000_000).then(memory).flatten().filter(|&memory| needed > memory) {
+        Some(memory) => Err(Error::new(format!(
+            "{peers} peers need at least {} MiB of memory, and only {} MiB can be had here",
+            needed >> 20,
+            memory >> 20
+        ))),
+        None => Ok(()),
+    }
+}
+
 fn admit_within(counts: [f64; 3], memory: impl Fn() -> Option<u64>) -> Result<(), Error> {
     let bytes: f64 = counts.iter().zip(BYTES_EACH).map(|(count, each)| count * each).sum();
     let gib = |bytes: f64| format!("{:.1} GiB", bytes / f64::from(1 << 30));

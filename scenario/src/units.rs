@@ -336,6 +336,14 @@ impl<'a> Quantity<'a> {
         }
     }
 
+    /// An angle, in degrees.
+    pub(crate) fn degrees(self) -> Result<f64, Error> {
+        match self.unit.to_ascii_lowercase().as_str() {
+            "" | "°" | "deg" | "degrees" => Ok(self.float()),
+            _ => Err(self.wrong_unit("degrees, negative for south and west")),
+        }
+    }
+
     /// A length, in kilometres unless it says otherwise.
     pub(crate) fn kilometres(self) -> Result<f64, Error> {
         let factor = match self.unit.to_ascii_lowercase().as_str() {

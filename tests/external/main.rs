@@ -9,4 +9,5 @@ mod data;
 mod python;
 mod hosts;
 mod pdns;
+mod own_protocol;
 mod zoo;

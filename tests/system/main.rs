@@ -7,6 +7,7 @@ mod contract;
 mod exact;
 mod lifecycle;
 mod networks;
+mod overlay;
 mod results;
 mod thin;
 mod sync;

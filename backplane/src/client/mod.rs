@@ -3,14 +3,17 @@
 //! The calls block, and come in this order: [`Session::join`], [`Session::register`],
 //! [`Session::start`], the returned runtime's loop, then [`Session::finish`] or [`Session::fail`].
 //! A thread of the session's own talks to the daemon meanwhile, so tokio stays off the event loop.
+//! [`host`] makes all these calls for a process whose simulators are written in Rust.
 
 mod control;
 mod dial;
+mod host;
 
 use std::{io, sync::Arc, time::Duration};
 
 pub(crate) use dial::dial;
 pub use dial::status;
+pub use host::{Guest, Halt, host};
 use proto::v1::{
     self as pb,
     from_native::{Done, Hello, Kind as Say, Ready, Register},

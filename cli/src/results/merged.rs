@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use backplane::report::{self, Column, ColumnType, FlowResult, LinkResult, Report, Table};
 use scenario::Scenario;
 
+use super::tables::{compare, sorted_rows};
+
 const MAX_NAME: usize = 64;
 
 pub(crate) struct Results {
@@ -58,7 +60,9 @@ impl Results {
         tables.into_iter().try_for_each(|table| {
             let name = table.name.escape_debug().to_string();
             self.add_table(scenario, table).map_err(|flaw| format!("a table `{name}` {flaw}"))
-        })
+        })?;
+        self.tables.values_mut().filter(|table| table.summed).for_each(add_up);
+        Ok(())
     }
 
     fn add_table(&mut self, scenario: &Scenario, table: Table) -> Result<(), &'static str> {
@@ -82,12 +86,18 @@ impl Results {
                 _ => {}
             }
         }
+        let mut sums = table.columns.iter().skip(table.key_columns as usize);
+        if table.summed && sums.any(|column| column.r#type() != ColumnType::Count) {
+            return Err("that adds up a column of something other than counts");
+        }
         let Some(known) = self.tables.get_mut(&table.name) else {
             self.tables.insert(table.name.clone(), table);
             return Ok(());
         };
         let shape = |column: &Column| (column.name.clone(), column.r#type);
-        if !known.columns.iter().map(shape).eq(table.columns.iter().map(shape)) {
+        if (known.key_columns, known.summed) != (table.key_columns, table.summed)
+            || !known.columns.iter().map(shape).eq(table.columns.iter().map(shape))
+        {
             return Err("whose columns differ from those of an earlier report");
         }
         for (known, column) in known.columns.iter_mut().zip(table.columns) {
@@ -99,9 +109,50 @@ impl Results {
     }
 }
 
+/// Makes one row of those that agree in the table's keys.
+fn add_up(table: &mut Table) {
+    fn pick<T: Clone>(values: &mut Vec<T>, groups: &[&[usize]]) {
+        *values = groups.iter().filter_map(|rows| values.get(rows[0]).cloned()).collect();
+    }
+    // With keys, sorting would leave out the rows that are to be added.
+    let keys = std::mem::take(&mut table.key_columns) as usize;
+    let order = sorted_rows(table);
+    table.key_columns = keys as u32;
+    let agree = |&a: &usize, &b: &usize| {
+        table.columns.iter().take(keys).all(|column| compare(column, a, b).is_eq())
+    };
+    let groups: Vec<_> = order.chunk_by(agree).collect();
+    for (place, column) in table.columns.iter_mut().enumerate() {
+        if place < keys {
+            pick(&mut column.integers, &groups);
+            pick(&mut column.reals, &groups);
+            pick(&mut column.texts, &groups);
+        } else {
+            let add = |sum: u64, &row: &usize| sum.saturating_add(column.integers[row]);
+            column.integers = groups.iter().map(|rows| rows.iter().fold(0, add)).collect();
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn rows_with_equal_keys_are_added_up() {
+        let table = |keys: &[&str], counts: &[u64]| {
+            let columns = [Column::texts("k", keys.to_vec()), Column::counts("n", counts.to_vec())];
+            Table::new("t", columns).summed_by(1)
+        };
+        let scenario = Scenario::default();
+        let mut results = Results::new(&scenario);
+        for table in [table(&["b", "a", "b"], &[1, 2, 4]), table(&["c", "a"], &[8, 16])] {
+            results
+                .add(&scenario, &mut Report { tables: vec![table], ..Report::default() })
+                .unwrap();
+        }
+        assert_eq!(results.tables["t"], table(&["a", "b", "c"], &[18, 5, 8]));
+    }
 
     #[test]
     fn nonsense_in_a_report_is_named() {

@@ -144,15 +144,45 @@ impl Summary {
         say!("{verb} {} of {nodes} and {links} in {:.2} s, on {federates}", self.end, self.wall_s);
         let delivered = scaled(self.delivered_bytes as f64, "B");
         let (finished, flows) = (grouped(self.finished_flows as u64), grouped(self.flows as u64));
-        say!("  flows    {finished} of {flows} finished, {delivered} delivered");
+        if self.flows > 0 || scenario.overlay.is_none() {
+            say!("  flows    {finished} of {flows} finished, {delivered} delivered");
+        }
         let (hops, dropped) = (grouped(self.packet_hops), grouped(self.dropped_packets));
         let rate = scaled(self.packet_hops as f64 / self.wall_s, "hops/s");
-        say!("  packets  {hops} hops ({rate}), {dropped} dropped");
+        if self.packet_hops > 0 || scenario.overlay.is_none() {
+            say!("  packets  {hops} hops ({rate}), {dropped} dropped");
+        }
+        scenario.overlay.iter().for_each(|overlay| self.print_overlay(overlay.peers));
         say!("  digest   {}", self.digest);
         say!("  results  {}", folder.display());
         if (2..=LISTED).contains(&self.federates.len()) {
             let rows: Vec<_> = self.federates.iter().map(Federate::row).collect();
             say!("\n{}", table(["federate", "events", "waited", "mostly for", "memory"], &rows));
+        }
+    }
+
+    fn print_overlay(&self, peers: u32) {
+        let count = |name| self.counters.get(name).copied().unwrap_or(0);
+        let (peers, delivered) = (grouped(peers.into()), count("overlay.delivered"));
+        let rate = grouped((delivered as f64 / self.wall_s) as u64);
+        let lost = grouped(count("overlay.lost") + count("overlay.to_offline"));
+        say!(
+            "  peers    {peers}, with {} messages delivered ({rate}/s), {lost} lost",
+            grouped(delivered)
+        );
+        let answered = count("lookups.correct") + count("lookups.wrong");
+        if answered > 0 {
+            let mean = |name| count(name) as f64 / answered as f64;
+            say!(
+                "  look-ups {} of {} correct; mean {:.2} hops, {:.1} ms",
+                grouped(count("lookups.correct")),
+                grouped(answered + count("lookups.failed")),
+                mean("lookups.hops"),
+                mean("lookups.microseconds") / 1e3,
+            );
+        }
+        if let Some(mean) = count("broadcasts.reached").checked_div(count("broadcasts.started")) {
+            say!("  gossip   a broadcast reached {} peers on average", grouped(mean));
         }
     }
 }

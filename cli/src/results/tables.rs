@@ -76,13 +76,17 @@ pub(super) fn other(out: impl Write, scenario: &Scenario, table: &Table) -> io::
     rows.finish()
 }
 
-/// The table's row numbers, by the first column and then the next.
-pub(super) fn sorted_rows(table: &Table) -> Vec<usize> {
-    let compare = |column: &Column, a: usize, b: usize| match column.r#type() {
+/// The order of two rows of a column.
+pub(super) fn compare(column: &Column, a: usize, b: usize) -> Ordering {
+    match column.r#type() {
         ColumnType::Real => column.reals[a].total_cmp(&column.reals[b]),
         ColumnType::Text => column.texts[a].cmp(&column.texts[b]),
         _ => column.integers[a].cmp(&column.integers[b]),
-    };
+    }
+}
+
+/// The table's row numbers, by the first column and then the next.
+pub(super) fn sorted_rows(table: &Table) -> Vec<usize> {
     let mut order: Vec<_> = (0..table.columns.first().map_or(0, Column::rows)).collect();
     order.sort_unstable_by(|&a, &b| {
         let mut orders = table.columns.iter().map(|column| compare(column, a, b));

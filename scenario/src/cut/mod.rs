@@ -6,6 +6,7 @@
 mod bisect;
 mod divide;
 mod mesh;
+mod overlay;
 
 use std::{collections::BTreeMap, ops::Range};
 
@@ -20,7 +21,7 @@ const UNASSIGNED: PartId = PartId::MAX;
 /// What the command line asks of the cut.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cut {
-    /// Cut the built-in wired nodes into so many federates, whatever the scenario declares, or
+    /// Cut the built-in wired nodes, and the overlay, into so many federates, whatever the scenario declares, or
     /// into as many as they allow. 1 puts every built-in simulator in one process.
     pub federates: Option<usize>,
     /// Keep the built-in halves of a stack in one process.
@@ -30,12 +31,14 @@ pub struct Cut {
 }
 
 impl Cut {
-    /// A warning if `plan` has fewer wired federates than were asked for.
+    /// A warning if `plan` has fewer wired or overlay federates than were asked for.
     pub fn shortfall(&self, plan: &Plan) -> Option<String> {
         let wired = plan.parts.iter().filter(|part| part.kind == PartKind::Wired).count();
-        self.federates.filter(|&asked| (1..asked).contains(&wired)).map(|asked| {
+        let (what, count) =
+            if wired > 0 { ("wired network", wired) } else { ("overlay", plan.peers.len()) };
+        self.federates.filter(|&asked| (1..asked).contains(&count)).map(|asked| {
             format!(
-                "the wired network is cut into {wired} federates, not {asked}: \
+                "the {what} is cut into {count} federates, not {asked}: \
                  it has no more pieces, since links of zero delay are never cut"
             )
         })
@@ -50,6 +53,8 @@ pub(crate) struct Layout {
     pub halves: Vec<Halves>,
     /// Groups of nodes that are best kept whole, such as a fat tree's pods.
     pub domains: Vec<Range<NodeId>>,
+    /// How far each site of the overlay is from those before it.
+    pub gaps: Vec<Span>,
 }
 
 /// A `[[federate]]` entry.
@@ -59,6 +64,8 @@ pub(crate) struct Declared {
     /// In node order, as is `upper_nodes`.
     pub nodes: Vec<NodeId>,
     pub upper_nodes: Vec<NodeId>,
+    /// Whether it has a share of the overlay.
+    pub peers: bool,
     pub command: Vec<String>,
     pub third_party: bool,
     pub line: Option<usize>,
@@ -93,8 +100,11 @@ pub(crate) fn plan(loaded: &Loaded, layout: &Layout, cut: &Cut) -> Result<Plan, 
         channels: BTreeMap::new(),
         shared: None,
     };
-    planner.wired(loaded)?;
-    planner.wireless()?;
+    if !planner.is_map_only() {
+        planner.wired(loaded)?;
+        planner.wireless()?;
+    }
+    planner.overlay()?;
     planner.finish()
 }
 
@@ -299,7 +309,8 @@ impl<'a> Planner<'a> {
     /// Adds the channels of links, and checks what no single step could.
     fn finish(mut self) -> Result<Plan, Error> {
         let topology = &self.scenario.topology;
-        for (id, link) in (0..).zip(&topology.links) {
+        let links = if self.is_map_only() { &[] } else { &topology.links[..] };
+        for (id, link) in (0..).zip(links) {
             let parts = link.ends.map(|end| self.plan.lower[end as usize]);
             for side in (0..2).filter(|_| parts[0] != parts[1]) {
                 let delay = topology.wire(id, side).delay;
@@ -309,11 +320,12 @@ impl<'a> Planner<'a> {
                 self.channel(parts[side], parts[1 - side], delay, Some(id));
             }
         }
-        for declared in &self.layout.federates {
+        for declared in self.layout.federates.iter().filter(|declared| !declared.peers) {
             let part = self.third_parties.get(declared.name.as_str());
             let placed = !declared.nodes.is_empty() || !declared.upper_nodes.is_empty();
             if part.is_none() && !placed {
-                let cause = "has nothing to simulate; give it `nodes` or `upper_nodes`";
+                let cause =
+                    "has nothing to simulate; give it `nodes` or `upper_nodes`, or `peers = true`";
                 return Err(declared.error(cause.to_owned()));
             }
             if part.is_some_and(|part| {

@@ -55,6 +55,7 @@ pub(crate) fn networks(section: &mut Topology, entries: &mut Vec<Wireless>) -> R
 /// Gives each backbone a federate of its own.
 pub(crate) fn declare_backbones(section: &Topology, loader: &mut Loader) {
     loader.layout.federates.extend((0..section.networks.unwrap_or(0)).map(|network| Declared {
+        peers: false,
         name: format!("backbone{network}"),
         nodes: vec![2 * network, 2 * network + 1],
         upper_nodes: Vec::new(),

@@ -3,6 +3,7 @@
 //! This is all that a built-in simulator is given, and it travels to each federate serialized.
 
 mod events;
+mod overlay;
 mod plan;
 mod routing;
 mod topology;
@@ -10,6 +11,7 @@ mod traffic;
 mod wireless;
 
 pub use events::*;
+pub use overlay::*;
 pub use plan::*;
 pub use routing::*;
 use rtikit::{SimTime, Span};
@@ -38,6 +40,8 @@ pub struct Scenario {
     pub flows: Vec<Flow>,
     /// The wireless networks, in the order of their stations.
     pub wireless: Vec<Wireless>,
+    /// Peers and their protocol.
+    pub overlay: Option<Overlay>,
 }
 
 impl Scenario {

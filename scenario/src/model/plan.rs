@@ -1,9 +1,11 @@
 //! How a run is cut. Nothing here may change a result.
 
+use std::ops::Range;
+
 use rtikit::{PartId, Span};
 use serde::{Deserialize, Serialize};
 
-use crate::LinkId;
+use crate::{LinkId, PeerId};
 
 /// Which simulator has each half of each node, and which process has each simulator.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -19,6 +21,15 @@ pub struct Plan {
     pub upper: Vec<PartId>,
     /// One for each ordered pair of parts of which the first can send to the second.
     pub channels: Vec<Channel>,
+    /// The peers of each part of an overlay, in order. Empty over packets, where `upper` tells.
+    pub peers: Vec<(PartId, Range<PeerId>)>,
+}
+
+impl Plan {
+    /// The parts that `federate` hosts, in order.
+    pub fn parts_of(&self, federate: usize) -> impl Iterator<Item = PartId> {
+        (0..).zip(&self.parts).filter(move |(_, it)| it.federate == federate).map(|(part, _)| part)
+    }
 }
 
 /// One process of a run.
@@ -51,6 +62,8 @@ pub enum PartKind {
     Hosts,
     /// The lower layers of the wireless network with this index.
     Wireless(usize),
+    /// Peers of the overlay. If their protocol is custom, the federate's command runs them.
+    Overlay,
     /// A third party's simulator, the only part of its federate.
     External,
 }

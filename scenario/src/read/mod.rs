@@ -4,6 +4,7 @@
 //! from [`Options`] or a stated default and noted, and what is ambiguous is an error.
 
 mod build;
+mod coordinates;
 mod distribution;
 mod flows;
 mod format;
@@ -31,7 +32,7 @@ use rtikit::Span;
 pub(crate) use wires::WireTable;
 
 use self::{build::Builder, notes::Notes};
-use crate::{Buffer, Discipline, Error, NodeId, Rate, Topology, text};
+use crate::{Buffer, Discipline, Error, NodeId, Rate, Sites, Topology, text};
 
 /// How to read a file, and the values to use where it is silent.
 #[derive(Clone, Debug, Default)]
@@ -103,6 +104,15 @@ pub(crate) fn distribution(
 /// Reads the ns-2 movement file at `path`.
 pub(crate) fn movement(path: &Path) -> Result<movement::Movement, Error> {
     noting(path, &Options::default(), &mut Vec::new(), |text, _| movement::read(text))
+}
+
+/// Reads the overlay's sites at `path`, and adds what was assumed or skipped to `notes`.
+pub(crate) fn coordinates(
+    path: &Path,
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Sites, Error> {
+    noting(path, options, notes, coordinates::read)
 }
 
 fn noting<T>(

@@ -179,7 +179,7 @@ fn is_header(cells: &[String], delimiter: u8, columns: &[Column]) -> bool {
         return false;
     };
     // `a,b` and `src,dst,10Mbps` are links, unless some other column is named beside them.
-    let may_be_data = first.len() + second.len() == 2
+    let may_be_data = first.len() + second.len() == 2 && columns[0] == FROM
         || cells.iter().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
     // "Links from A to B" is a title.
     let is_known =
@@ -424,6 +424,11 @@ impl<'a> Row<'a> {
         self.layout[column].and_then(|(place, _)| self.cells.get(place)).unwrap_or(&"")
     }
 
+    /// Whether the row's first cell says that it sums up the others.
+    pub(super) fn is_total(&self) -> bool {
+        ["total", "grandtotal", "sum", "mean", "average"].contains(&key(self.cells[0]).as_str())
+    }
+
     /// The cell in `column`, which must not be empty.
     pub(super) fn name(&self, column: usize) -> Result<&'a str, Error> {
         Some(self.text(column))
@@ -443,9 +448,28 @@ impl<'a> Row<'a> {
         column: usize,
         convert: impl FnOnce(Quantity<'a>) -> Result<T, Error>,
     ) -> Result<Option<T>, Error> {
-        let (text, Some((_, unit))) = (self.text(column), self.layout[column]) else {
-            return Ok(None);
-        };
+        self.read(column, self.text(column), convert)
+    }
+
+    /// Like [`get`](Self::get), for a number that may be negative.
+    pub(super) fn signed(
+        &self,
+        column: usize,
+        convert: impl FnOnce(Quantity<'a>) -> Result<f64, Error>,
+    ) -> Result<Option<f64>, Error> {
+        match self.text(column).strip_prefix(['-', '−']) {
+            Some(size) => Ok(self.read(column, size, convert)?.map(|size| -size)),
+            None => self.get(column, convert),
+        }
+    }
+
+    fn read<T>(
+        &self,
+        column: usize,
+        text: &'a str,
+        convert: impl FnOnce(Quantity<'a>) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        let Some((_, unit)) = self.layout[column] else { return Ok(None) };
         if is_missing(text) {
             return Ok(None);
         }

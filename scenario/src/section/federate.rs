@@ -14,6 +14,8 @@ pub(super) struct Federate {
     nodes: Option<Nodes>,
     /// The wired nodes whose transport layer it simulates, over another federate's lower layers.
     upper_nodes: Option<Nodes>,
+    /// It simulates a share of the overlay's peers. Default: false.
+    peers: Option<bool>,
     /// A third party's program and its arguments, run without a shell.
     command: Option<Vec<String>>,
     /// It is a third party that is started by hand. Default: false.
@@ -42,6 +44,14 @@ impl Federate {
         if self.nodes.is_some() && self.upper_nodes.is_some() {
             return Err(Error::of("upper_nodes", "an upper half cannot have whole nodes as well"));
         }
+        let peers = self.peers == Some(true);
+        if peers && (self.nodes.is_some() || self.upper_nodes.is_some()) {
+            return Err(Error::of("peers", "a federate has peers or nodes, not both"));
+        }
+        if peers && self.external == Some(true) {
+            let cause = "does not go with `peers`; give a `command`, which `simplane serve` prints";
+            return Err(Error::of("external", cause));
+        }
         let nodes = claim(loader, "nodes", self.nodes.as_ref(), |other| &other.nodes)?;
         let upper_nodes =
             claim(loader, "upper_nodes", self.upper_nodes.as_ref(), |other| &other.upper_nodes)?;
@@ -49,8 +59,9 @@ impl Federate {
             name: name.clone(),
             nodes,
             upper_nodes,
+            peers,
             command: self.command.clone().unwrap_or_default(),
-            third_party: self.command.is_some() || self.external == Some(true),
+            third_party: self.command.is_some() && !peers || self.external == Some(true),
             line: None,
         });
         Ok(())

@@ -10,6 +10,7 @@ mod event;
 mod federate;
 mod link;
 mod ospf;
+mod overlay;
 mod patterns;
 mod queue;
 mod routing;
@@ -67,6 +68,8 @@ pub(crate) struct File {
     /// Flows: one, a file of them, or a pattern.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     traffic: Vec<traffic::Traffic>,
+    /// Peers that run a peer-to-peer protocol.
+    overlay: Option<overlay::Overlay>,
     /// Processes of the run: third parties' simulators, and built-in ones with chosen nodes.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     federate: Vec<federate::Federate>,
@@ -92,9 +95,9 @@ impl File {
             }
         };
 
-        let mut own_flows = Vec::new();
+        let (mut own_flows, idle) = (Vec::new(), self.traffic.is_empty() && self.overlay.is_none());
         if let Some(topology) = &mut self.topology {
-            own_flows = inside("topology", topology.resolve(loader, self.traffic.is_empty()))?;
+            own_flows = inside("topology", topology.resolve(loader, idle))?;
         }
         link::resolve(&mut self.link, self.topology.as_ref(), loader)?;
         let mut experiment = self.topology.as_mut().filter(|it| it.is_split_stack());
@@ -104,17 +107,18 @@ impl File {
         each("wireless", &mut self.wireless, |network, _| network.resolve(loader))?;
         if let Some(topology) = experiment {
             let flows = inside("topology", split_stack::flows(topology, loader))?;
-            own_flows = topology.keep(flows, loader, self.traffic.is_empty());
+            own_flows = topology.keep(flows, loader, idle);
             if self.federate.is_empty() {
                 split_stack::declare_backbones(topology, loader);
             }
         }
-        if loader.scenario.topology.node_count() == 0 {
+        if loader.scenario.topology.node_count() == 0 && self.overlay.is_none() {
             return Err(Error::new(
                 "there is no network: give [topology] a file or a generator, or add [[link]] or [[wireless]] entries",
             ));
         }
-        inside("routing", self.routing.resolve(loader, event::set_costs(&self.event)))?;
+        let by_delay = self.overlay.as_ref().is_some_and(overlay::Overlay::is_over_packets);
+        inside("routing", self.routing.resolve(loader, event::set_costs(&self.event), by_delay))?;
         if loader.scenario.routing.protocol == crate::RoutingProtocol::Ospf {
             inside("ospf", self.ospf.get_or_insert_default().resolve(loader))?;
         } else if self.ospf.is_some() {
@@ -124,6 +128,7 @@ impl File {
         inside("tcp", self.tcp.resolve(loader))?;
         traffic::resolve(&mut self.traffic, own_flows, loader)?;
         each("federate", &mut self.federate, |federate, _| federate.resolve(loader))?;
+        inside("overlay", self.overlay.as_mut().map_or(Ok(()), |it| it.resolve(loader)))?;
         each("wireless", &mut self.wireless, |network, _| network.check_halves(loader))
     }
 }

@@ -18,7 +18,8 @@ const MOST_ROUTES: u128 = 50_000_000;
 pub(super) struct Routing {
     /// Where routes come from. Default: "nix".
     protocol: Option<Protocol>,
-    /// What a shortest path minimizes. Default: "cost" if links have costs, else "hops".
+    /// What a shortest path minimizes. Default: "cost" if links have costs, else "hops"; "delay" for
+    /// an overlay's packets.
     metric: Option<Metric>,
     /// Spread flows over equal-cost paths, each flow keeping to one. Default: only in a fat tree.
     ecmp: Option<bool>,
@@ -49,14 +50,31 @@ enum Metric {
     Hops,
     /// The sum of the links' costs.
     Cost,
+    /// The sum of the links' delays: each link costs its delay in milliseconds.
+    Delay,
 }
 
 impl Routing {
-    /// `costs_change` if an event sets a cost.
-    pub fn resolve(&mut self, loader: &mut Loader, costs_change: bool) -> Result<(), Error> {
+    /// `costs_change` if an event sets a cost; `by_delay` if that is the metric to use without costs.
+    pub fn resolve(
+        &mut self,
+        loader: &mut Loader,
+        costs_change: bool,
+        by_delay: bool,
+    ) -> Result<(), Error> {
         let has_costs = costs_change || loader.scenario.routing.metric == crate::Metric::Cost;
         if has_costs && self.metric.is_none() {
             loader.notes.push("links have costs, so routes follow them (routing.metric)".into());
+        }
+        let costless = if by_delay { Metric::Delay } else { Metric::Hops };
+        let metric = or(&mut self.metric, if has_costs { Metric::Cost } else { costless });
+        if matches!(metric, Metric::Delay) {
+            let mut wires = loader.scenario.topology.wires.clone();
+            for wire in &mut wires {
+                let microseconds = (wire.delay.as_ps() / 1_000_000).max(1);
+                wire.cost = microseconds.try_into().unwrap_or(u32::MAX);
+            }
+            loader.replace_wires(wires);
         }
         let routing = &mut loader.scenario.routing;
         routing.protocol = match or(&mut self.protocol, Protocol::Nix) {
@@ -64,11 +82,10 @@ impl Routing {
             Protocol::Tables => crate::RoutingProtocol::Tables,
             Protocol::Ospf => crate::RoutingProtocol::Ospf,
         };
-        routing.metric =
-            match or(&mut self.metric, if has_costs { Metric::Cost } else { Metric::Hops }) {
-                Metric::Hops => crate::Metric::Hops,
-                Metric::Cost => crate::Metric::Cost,
-            };
+        routing.metric = match metric {
+            Metric::Hops => crate::Metric::Hops,
+            Metric::Cost | Metric::Delay => crate::Metric::Cost,
+        };
         routing.ecmp = or(&mut self.ecmp, routing.ecmp);
         self.resolve_dumps(loader)
     }

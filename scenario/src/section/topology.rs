@@ -169,7 +169,7 @@ impl Topology {
             return flows;
         }
         if !idle && self.traffic.is_none() {
-            let note = "[[traffic]] replaces the generator's own flows; topology.traffic = true keeps both";
+            let note = "[[traffic]] or [overlay] replaces the generator's own flows; topology.traffic = true keeps both";
             loader.notes.push(note.to_owned());
         }
         if or(&mut self.traffic, idle) { flows } else { Vec::new() }

@@ -4,6 +4,7 @@ mod cut;
 mod events;
 mod files;
 mod generators;
+mod overlay;
 mod traffic;
 
 use std::fs;
