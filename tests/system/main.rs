@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod c_kit;
 mod contract;
 mod exact;
 mod lifecycle;
