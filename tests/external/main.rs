@@ -6,6 +6,7 @@ mod common;
 
 mod campus;
 mod data;
+mod ns3;
 mod python;
 mod hosts;
 mod pdns;

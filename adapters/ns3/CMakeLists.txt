@@ -1,0 +1,36 @@
+cmake_minimum_required(VERSION 3.18)
+project(simplane-ns3 LANGUAGES CXX)
+option(SIMPLANE_NS3_EXAMPLES "Build the examples" ON)
+
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(SIMPLANE REQUIRED IMPORTED_TARGET simplane)
+
+# Debian's CMake and pkg-config files for ns-3 name programs and folders that it does not ship.
+find_path(NS3_INCLUDE_DIR ns3/simulator-impl.h REQUIRED)
+function(link_ns3 target)
+  foreach(module ${ARGN})
+    find_library(NS3_${module} NAMES ns3-${module} REQUIRED)
+    target_link_libraries(${target} PUBLIC ${NS3_${module}})
+  endforeach()
+endfunction()
+
+add_library(simplane-ns3 STATIC src/engine.cc src/federate.cc src/flows.cc src/routing.cc)
+# Reading ns-3's headers is most of the work, so it is done once.
+set_target_properties(simplane-ns3 PROPERTIES UNITY_BUILD ON POSITION_INDEPENDENT_CODE ON)
+target_compile_features(simplane-ns3 PUBLIC cxx_std_17)
+target_compile_options(simplane-ns3 PRIVATE -Wall -Wextra)
+target_include_directories(simplane-ns3 PUBLIC include)
+target_include_directories(simplane-ns3 SYSTEM PUBLIC ${NS3_INCLUDE_DIR})
+target_link_libraries(simplane-ns3 PUBLIC PkgConfig::SIMPLANE)
+link_ns3(simplane-ns3 core network internet point-to-point virtual-net-device)
+install(TARGETS simplane-ns3)
+install(FILES include/simplane-ns3.h TYPE INCLUDE)
+
+if(SIMPLANE_NS3_EXAMPLES)
+  foreach(example hosts lan wifi)
+    add_executable(ns3-${example} examples/${example}.cc)
+    target_link_libraries(ns3-${example} PUBLIC simplane-ns3)
+  endforeach()
+  link_ns3(ns3-lan csma)
+  link_ns3(ns3-wifi mobility wifi)
+endif()

@@ -1,0 +1,13 @@
+# What ns3.rs runs: the adapter, taken in as a user's project would, and the tests' own programs.
+cmake_minimum_required(VERSION 3.18)
+project(simplane-ns3-tests LANGUAGES C CXX)
+add_subdirectory(../../../adapters/ns3 adapter)
+
+add_executable(alone ../../../bench/peers/wired.cc)
+target_compile_features(alone PRIVATE cxx_std_17)
+link_ns3(alone core network internet point-to-point applications traffic-control)
+
+add_library(naps MODULE naps.c)
+set_target_properties(naps PROPERTIES PREFIX "")
+target_include_directories(naps PRIVATE ../../../sdk/c/include)
+target_link_libraries(naps PRIVATE ${CMAKE_DL_LIBS})
