@@ -26,7 +26,7 @@ from common import PEERS, ROOT, run, scratch, simplane, table, timed
 SOURCES = ROOT / "bench" / "lockstep"
 TRANSPORTS = ["zmq", "zmq_ss", "tcp", "tcp_ss", "udp", "ipc"]
 HELICS_STEPS = 3000
-PATIENCE_S = 20
+PATIENCE_S = 12
 
 
 def slower(output: str, least_received: int) -> float:
@@ -52,7 +52,7 @@ def install_helics() -> Path:
 
 
 def on_helics(home: Path, program: Path, transport: str) -> float:
-    """The broker listens on loopback alone, at a port that was free."""
+    """The broker listens on loopback alone, at a port that was free. Gives 0 if the pair does not finish."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
     network = transport != "ipc"
@@ -70,8 +70,12 @@ def on_helics(home: Path, program: Path, transport: str) -> float:
         with contextlib.suppress(subprocess.TimeoutExpired):
             sys.exit(f"HELICS's {transport} broker exited with status {hub.wait(0.3)}")
         pair = [start([str(program), *names, transport, str(HELICS_STEPS)], environment) for names in ("ab", "ba")]
-        output = "".join(process.communicate(timeout=PATIENCE_S)[0] for process in pair)
-        hub.wait(PATIENCE_S)
+        try:
+            output = "".join(process.communicate(timeout=PATIENCE_S)[0] for process in pair)
+        except subprocess.TimeoutExpired:
+            return 0
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            hub.wait(1)
     return slower(output, HELICS_STEPS - 1)
 
 
@@ -101,9 +105,16 @@ def main() -> None:
     rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(options.rounds)]
     rates = {name: statistics.median(it[name] for it in rounds) for name in contenders}
     fastest, tcp = max(rates[f"HELICS, {it}"] for it in TRANSPORTS), rates["HELICS, tcp"]
+    if not tcp:
+        sys.exit("HELICS did not finish over TCP, so there is nothing to compare with")
     table(
         ["Two federates, 1,000 bytes a step", "Steps/s", "Over HELICS's fastest", "Over its TCP"],
-        [[name, f"{rate:,.0f}", f"{rate / fastest:.2f}", f"{rate / tcp:.2f}"] for name, rate in rates.items()],
+        [
+            [name, f"{rate:,.0f}", f"{rate / fastest:.2f}", f"{rate / tcp:.2f}"]
+            if rate
+            else [name, f"did not finish in {PATIENCE_S} s", "", ""]
+            for name, rate in rates.items()
+        ],
     )
 
 

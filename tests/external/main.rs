@@ -6,9 +6,9 @@ mod common;
 
 mod campus;
 mod data;
-mod ns3;
-mod python;
 mod hosts;
-mod pdns;
+mod ns3;
 mod own_protocol;
+mod pdns;
+mod python;
 mod zoo;

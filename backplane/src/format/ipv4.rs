@@ -177,6 +177,13 @@ impl Ipv4Codec {
 
 const ZEROS: [u8; 32] = [0; 32];
 
+/// Carries wait in the upper half of a wide sum (RFC 1071 §2), so the loop can be vectorized.
+fn sum_words(bytes: &[u8]) -> Sum16BitWords {
+    let (words, rest) = bytes.as_chunks();
+    let sum: u64 = words.iter().map(|&word| u64::from(u32::from_ne_bytes(word))).sum();
+    Sum16BitWords::new().add_8bytes(sum.to_ne_bytes()).add_slice(rest)
+}
+
 impl Ipv4Packet<'_> {
     /// The total length.
     pub fn length(&self) -> u16 {
@@ -258,11 +265,10 @@ impl Ipv4Packet<'_> {
         out.extend_from_slice(self.payload);
         if let Some(protocol @ (TCP | UDP)) = self.transport() {
             // The zeros still to come add nothing to the sum.
-            let sum = Sum16BitWords::new()
+            let sum = sum_words(&out[segment..])
                 .add_slice(&out[start + 12..start + 20])
                 .add_2bytes([0, protocol])
-                .add_2bytes(segment_length.to_be_bytes())
-                .add_slice(&out[segment..]);
+                .add_2bytes(segment_length.to_be_bytes());
             let (place, sum) = match protocol {
                 TCP => (16, sum.ones_complement()),
                 _ => (6, sum.to_ones_complement_with_no_zero()),

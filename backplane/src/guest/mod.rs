@@ -259,7 +259,7 @@ impl Guest {
         };
         let envelope = arrival.envelope;
         let target = EntityId::from_raw(envelope.target);
-        let content = packet.numbers().iter().fold(0, |sum, &it| mix(sum ^ it).wrapping_add(1));
+        let content = packet.numbers().iter().fold(0, |sum: u64, &it| sum.rotate_left(7) ^ mix(it));
         entity(&mut self.entities, target).1.absorb(Key::from(envelope), content);
         if wants_ipv4 {
             packet.write(&mut self.wire);
