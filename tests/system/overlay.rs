@@ -129,7 +129,7 @@ fn kademlia_finds_the_true_closest_peers() {
     let run = sandbox.run(scenario(&sandbox, "20s", "kademlia", "peers = 4096"), ONE);
     assert_eq!(share_right(&run, 0.0, exclusive_or), 1.0);
     assert_eq!(run.counter("lookups.all_k_closest"), run.counter("lookups.correct"));
-    // A hop gains about log2 k + 1.8 bits (Cai and Devroye, 2013), and there are 12.
+    // There are 12 bits to gain, and the best of 8 contacts in a bucket gains about 4 or 5.
     assert!((2.0..3.5).contains(&mean_hops(&run)), "{}", mean_hops(&run));
 }
 
