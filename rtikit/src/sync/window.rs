@@ -5,8 +5,8 @@
 //! its own window (equation 4). A report follows its sender's messages, so none is in transit.
 //!
 //! Equation 4 as printed leaves out the federate itself, although its own message to an idle peer
-//! can be answered inside the window. Here its own time plus its shortest round trip bounds the
-//! window too, and latencies are taken along shortest paths, so no triangle inequality is needed.
+//! can be answered inside the window. Here its own time plus the last leg of such an echo bounds
+//! the window too, and latencies are taken along shortest paths, so they need no triangle inequality.
 
 use std::collections::VecDeque;
 
@@ -36,7 +36,10 @@ pub(super) struct Window {
 
 impl Window {
     pub(super) fn new(graph: &Graph, me: usize) -> Self {
-        let latency = graph.distances_to(me);
+        let mut latency = graph.distances_to(me);
+        // The round trip would be safe. But then a federate that is a lookahead behind runs two
+        // while its neighbour runs none, and they go on taking turns for ever.
+        latency[me] = graph.inputs[me].iter().map(|&(_, span)| span).min().unwrap_or(Span::MAX);
         Self {
             me,
             group: graph.group(me),
