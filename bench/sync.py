@@ -64,7 +64,7 @@ def model() -> None:
 
 def datacenter() -> None:
     """128 hosts in a fat tree of 1 µs links, at 100 Gb/s."""
-    size = "--set topology.k=8 --set topology.rate=100Gbps --set duration=8ms"
+    size = "--set topology.k=8 --set topology.rate=100Gbps --set duration=3ms"
     ways = {"one process": f"{size} --federates 1", **{it: f"{size} --federates 2 --sync {it}" for it in ALGORITHMS}}
     timings = compare(ROOT / "examples" / "datacenter.toml", ways, rounds=3)
     one = timings["one process"]
@@ -85,12 +85,16 @@ def idle() -> None:
 
 
 def transports() -> None:
-    timings = compare(campus("baseline", 4), {it: f"--federates 2 --transport {it}" for it in ("shm", "grpc")}, rounds=3)
+    timings = compare(
+        campus("baseline", 4), {it: f"--federates 2 --transport {it}" for it in ("shm", "grpc")}, rounds=3
+    )
     table(["Four campuses, two federates", "Wall time"], [[name, f"{it.wall_s:.2f} s"] for name, it in timings.items()])
 
 
 def main() -> None:
-    sections: dict[str, Callable[[], None]] = {it.__name__: it for it in (scenarios, model, datacenter, idle, transports)}
+    sections: dict[str, Callable[[], None]] = {
+        it.__name__: it for it in (scenarios, model, datacenter, idle, transports)
+    }
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)
     for name in sys.argv[1:] or sections:
