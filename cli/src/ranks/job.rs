@@ -65,7 +65,7 @@ fn lead(job: &mut Job, options: &RunOptions) -> Result<Vec<JoinHandle<()>>, Erro
         job.reserve(orders[0].streams + planned.plan.federates.len());
         let mut tunnels = Vec::new();
         for (rank, orders) in (0..).zip(&orders).skip(1) {
-            job.announce(rank, &postcard::to_stdvec(orders).map_err(Error::failed)?);
+            job.announce(rank, &serde_json::to_vec(orders).map_err(Error::failed)?);
             for slot in 0..orders.names.len() as u32 {
                 let tunnel = Tunnel::exit(MpiPlace { rank, slot }, daemon.address());
                 tunnels.push(tunnel.map_err(Error::failed)?);
@@ -121,7 +121,8 @@ fn follow(job: &mut Job) -> Result<Vec<JoinHandle<()>>, Error> {
         heard = job.announcement();
         heard.is_some()
     });
-    let orders: Orders = postcard::from_bytes(&heard.unwrap_or_default()).map_err(Error::failed)?;
+    let orders: Orders =
+        serde_json::from_slice(&heard.unwrap_or_default()).map_err(Error::failed)?;
     job.reserve(orders.streams);
     let (mut tunnels, mut threads) = (Vec::new(), Vec::new());
     for slot in 0..orders.names.len() as u32 {
