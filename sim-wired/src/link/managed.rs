@@ -64,7 +64,12 @@ impl Managed {
         }
         let idle = port.free_at <= now && self.held.is_empty();
         let waiting = if line.holds {
-            Waiting { packets: self.held.len() as u64, bytes: self.held_bytes }
+            // The first has its turn at this instant if the port is free, and no longer waits.
+            let leaving = self.held.front().filter(|_| port.free_at <= now);
+            Waiting {
+                packets: self.held.len() as u64 - u64::from(leaving.is_some()),
+                bytes: self.held_bytes - leaving.map_or(0, |(_, packet)| packet.length.into()),
+            }
         } else {
             port.waiting(now, line, spares)
         };

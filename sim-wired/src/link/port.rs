@@ -4,8 +4,8 @@
 //! scheduled at once (ROSSNet §3.3). While the waiting packets are of one length, the time at which
 //! the port falls free also says how many they are. Only a queue of mixed lengths needs a list.
 //!
-//! A packet that had to wait keeps its place in the buffer through the instant at which its turn
-//! comes: arrivals go before departures, as in that paper's example.
+//! A packet gives up its place in the buffer at the very instant at which its turn comes. Such ties
+//! are no rarity, since acknowledgments clock TCP's segments out at exactly the bottleneck's pace.
 
 mod undo;
 
@@ -155,13 +155,13 @@ impl Port {
             return Waiting::default();
         }
         if self.length != MIXED {
-            let fit = self.free_at.since(now).as_ps() / line.time_for(self.length).as_ps();
+            let fit = (self.free_at.since(now).as_ps() - 1) / line.time_for(self.length).as_ps();
             self.queued = fit.min(self.queued.into()) as u16;
             return self.uniform();
         }
         let spare = spares.of(self);
         while let Some(&(turn, length)) = spare.list.front()
-            && turn < now
+            && turn <= now
         {
             spare.list.pop_front();
             spare.list_bytes -= u64::from(length);
@@ -171,7 +171,8 @@ impl Port {
 
     /// The packets that it began to send before `end`, their bytes, and the time spent sending.
     pub(crate) fn sent(&mut self, end: SimTime, line: &Line, spares: &mut Spares) -> [u64; 3] {
-        let unsent = if line.holds { Waiting::default() } else { self.waiting(end, line, spares) };
+        let last = SimTime::from_ps(end.as_ps().saturating_sub(1));
+        let unsent = if line.holds { Waiting::default() } else { self.waiting(last, line, spares) };
         let busy = self.busy.as_ps().saturating_sub(self.free_at.since(end).as_ps());
         [self.packets - unsent.packets, self.bytes - unsent.bytes, busy]
     }
@@ -198,7 +199,8 @@ mod tests {
     #[test]
     fn the_rossnet_papers_example_drops_its_fourth_packet() {
         let arrivals = [100, 200, 300, 300].map(|time| (time, 200));
-        for buffer in [Buffer::Packets(2), Buffer::Bytes(400)] {
+        // Its buffer of two packets counts the one being sent.
+        for buffer in [Buffer::Packets(1), Buffer::Bytes(200)] {
             assert_eq!(departures(buffer, &arrivals), [Some(300), Some(500), Some(700), None]);
         }
     }
@@ -236,7 +238,7 @@ mod tests {
                 let length = u64::from(length);
                 let start = accepted.last().map_or(now, |last| now.max(last[1] + last[2]));
                 let size = |length| if in_bytes { length } else { 1 };
-                let waiting = accepted.iter().filter(|p| p[1] > p[0] && p[1] >= now);
+                let waiting = accepted.iter().filter(|p| p[1] > now);
                 let used: u64 = waiting.map(|p| size(p[2])).sum();
                 (start == now || used + size(length) <= room).then(|| {
                     accepted.push([now, start, length]);

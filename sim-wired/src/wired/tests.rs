@@ -47,7 +47,7 @@ fn the_drop_tail_example_holds_for_a_port_that_holds_its_packets_too() {
     for holds in [false, true] {
         let mut scenario = network(2, &[[0, 1]]);
         (scenario.topology.wires[0].rate, scenario.topology.wires[0].buffer) =
-            (Rate(4_000_000), Buffer::Packets(2));
+            (Rate(4_000_000), Buffer::Packets(1));
         if holds {
             add_event(&mut scenario, 900, Change::LinkUp(0, false));
         }

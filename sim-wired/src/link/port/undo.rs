@@ -56,7 +56,7 @@ impl Port {
         {
             // The handler would drop these unseen. After this it can only add to the list.
             while length == MIXED
-                && let Some(&(turn, length)) = spare.list.front().filter(|first| first.0 < now)
+                && let Some(&(turn, length)) = spare.list.front().filter(|first| first.0 <= now)
             {
                 spare.list.pop_front();
                 spare.list_bytes -= u64::from(length);
