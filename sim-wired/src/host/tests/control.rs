@@ -52,7 +52,7 @@ fn marking(settings: Tcp, millis: u64, marked: impl Fn(u32) -> bool) -> Bench {
 fn marks_halve_the_window_once_a_round_trip_and_nothing_is_sent_again() {
     let bench = marking(Tcp { ecn: true, ..Tcp::default() }, 900, |n| n == 15 || n == 20);
     assert_eq!([&bench.sent(0)[0], &bench.sent(1)[0]], ["0 SEW 0+0 ack 0", "50 S.E 0+0 ack 1"]);
-    assert_eq!(bench.rounds()[4..], [16, 8, 9, 10]);
+    assert_eq!(bench.rounds()[4..], [16, 8, 8, 9]);
     let announced = bench.data().filter(|(_, packet)| packet.flags & CWR != 0);
     assert_eq!(announced.map(|(_, packet)| packet.sequence).collect::<Vec<_>>(), [31_001]);
     // The echo lasts from the first mark until the announcement.

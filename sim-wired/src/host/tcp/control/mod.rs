@@ -24,7 +24,7 @@ pub(super) struct Window {
     pub(super) size: u32,
     /// ssthresh.
     pub(super) threshold: u32,
-    /// Acknowledged bytes that have not yet become growth. A reduction clears it.
+    /// Growth of less than a byte, in the algorithm's own unit. A reduction clears it.
     pub(super) credit: u32,
 }
 

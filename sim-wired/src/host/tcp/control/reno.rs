@@ -5,15 +5,15 @@ use super::{Ack, Control, Memory, Signal, Window};
 pub(super) struct Reno;
 
 impl Control for Reno {
-    /// One segment for each window of acknowledged bytes (§3.1). An acknowledgment counts for at
-    /// most two segments, since one that follows a repair covers more than it proves.
+    /// Equation 3 of §3.1 for each segment acknowledged, without its rounding error. An
+    /// acknowledgment counts for at most two, since one that follows a repair covers more than it
+    /// proves.
     #[inline]
     fn grow(_: &mut Memory, window: &mut Window, ack: &Ack) {
-        window.credit += ack.bytes.min(2 * ack.mss);
-        if window.credit >= window.size {
-            window.credit -= window.size;
-            window.size += ack.mss;
-        }
+        let (mss, size) = (u64::from(ack.mss), u64::from(window.size));
+        let dividend = mss * u64::from(ack.bytes).min(2 * mss) + u64::from(window.credit);
+        window.size += (dividend / size) as u32;
+        window.credit = (dividend % size) as u32;
     }
 
     /// Half, in whole segments.
