@@ -77,6 +77,9 @@ pub(crate) struct ScenarioOptions {
     /// Send null messages even when they say nothing new
     #[arg(long, hide_short_help = true)]
     pub(crate) null_repeats: bool,
+    /// Run each wired event forward, back and forward again, and name a handler that goes wrong
+    #[arg(long)]
+    pub(crate) check_rollback: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, ValueEnum)]
@@ -90,6 +93,8 @@ pub(crate) enum Sync {
     Reduction,
     /// A safe window for each pair of federates
     Window,
+    /// Time Warp: wired federates run ahead, and undo what came too early
+    Optimistic,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]

@@ -83,10 +83,12 @@ fn layout(scenario: &Scenario, plan: &Plan, options: &ScenarioOptions) -> Layout
         Sync::Null => Algorithm::Null,
         Sync::Reduction => Algorithm::Reduction,
         Sync::Window => Algorithm::Window,
+        Sync::Optimistic => Algorithm::Optimistic,
     };
     sync.null.pace = options.null_pace;
     sync.null.frequency = options.null_frequency;
     sync.null.suppress = !options.null_repeats;
+    sync.check_rollback = options.check_rollback;
     Layout {
         names: plan.federates.iter().map(|federate| federate.name.clone()).collect(),
         masters: plan.federates.iter().map(|federate| federate.master).collect(),

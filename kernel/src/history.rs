@@ -128,7 +128,7 @@ impl<B: Default, U> History<B, U> {
     }
 
     /// Begins the record of an event that the entity at `place` is about to run.
-    #[inline]
+    #[inline(always)]
     pub fn open(&mut self, place: u32, key: Key, event: B) {
         let index = self.group_of(place);
         let group = &mut self.groups[index];
@@ -153,7 +153,7 @@ impl<B: Default, U> History<B, U> {
         self.open.is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, entry: Entry<U>) {
         if let Some(index) = self.open {
             self.groups[index].entries.push_back(entry);
@@ -161,13 +161,13 @@ impl<B: Default, U> History<B, U> {
     }
 
     /// Notes the inverse of a write.
-    #[inline]
+    #[inline(always)]
     pub fn wrote(&mut self, undo: U) {
         self.push(Entry::Write(undo));
     }
 
     /// Notes an event that was queued for the entity at `place`.
-    #[inline]
+    #[inline(always)]
     pub fn queued(&mut self, key: Key, place: u32) {
         self.push(Entry::Local(key, place));
     }

@@ -48,9 +48,9 @@ impl Speculation {
 /// Enough to learn whether running ahead has begun to pay again.
 const LEAST_ALLOWANCE: u64 = 8;
 /// The allowance is halved if more than one event in so many is undone...
-const WASTEFUL: u64 = 4;
+const WASTEFUL: u64 = 8;
 /// ... and grows if fewer than one in so many is.
-const THRIFTY: u64 = 8;
+const THRIFTY: u64 = 16;
 
 /// The bound on optimism: how many events may be uncommitted.
 ///
@@ -70,6 +70,11 @@ impl Default for Throttle {
 }
 
 impl Throttle {
+    /// How many uncommitted events are worth a fossil collection.
+    pub(crate) fn batch(&self) -> u64 {
+        (self.allowance / 2).min(1024)
+    }
+
     /// How many more events may be run ahead.
     pub(crate) fn room(&mut self, now: Speculation) -> u64 {
         // An event's fate is known once it is no longer uncommitted.
@@ -108,6 +113,6 @@ mod tests {
         let (throttle, tally) = (&mut Throttle::default(), &mut Speculation::default());
         assert_eq!(settles(throttle, tally, u64::MAX), Speculation::LIMIT);
         assert_eq!(settles(throttle, tally, 0), LEAST_ALLOWANCE);
-        assert!((700..1500).contains(&settles(throttle, tally, 1000)));
+        assert!((550..1400).contains(&settles(throttle, tally, 1000)));
     }
 }

@@ -9,6 +9,7 @@ mod exact;
 mod lifecycle;
 mod networks;
 mod overlay;
+mod optimistic;
 mod reference;
 mod results;
 mod sweep;

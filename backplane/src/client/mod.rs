@@ -231,7 +231,9 @@ impl Session {
             wait_s: stats.wait.as_secs_f64(),
             waited_for_s: stats.waited_for.iter().map(Duration::as_secs_f64).collect(),
             peak_rss_bytes: peak_rss_bytes().filter(|_| self.is_here).unwrap_or(0),
-            rolled_back: 0,
+            rolled_back: stats.rolled_back,
+            anti_messages: stats.anti_messages,
+            most_uncommitted: stats.most_uncommitted,
         }));
         match self.control.hear()? {
             Heard::Goodbye(_) => Ok(()),

@@ -39,6 +39,9 @@ pub(crate) struct Summary {
     pub(super) end: SimTime,
     simulated_s: f64,
     events: u64,
+    rolled_back: u64,
+    /// The share of the events run that were not undone.
+    efficiency: f64,
     packet_hops: u64,
     delivered_bytes: u64,
     dropped_packets: u64,
@@ -59,6 +62,8 @@ struct Federate {
     messages: u64,
     sync_messages: u64,
     rolled_back: u64,
+    anti_messages: u64,
+    most_uncommitted: u64,
     wait_s: f64,
     waited_for_s: BTreeMap<String, f64>,
     peak_rss_bytes: u64,
@@ -75,6 +80,8 @@ impl Federate {
             messages: done.messages,
             sync_messages: done.sync_messages,
             rolled_back: done.rolled_back,
+            anti_messages: done.anti_messages,
+            most_uncommitted: done.most_uncommitted,
             wait_s: done.wait_s,
             waited_for_s: waits.collect(),
             peak_rss_bytes: done.peak_rss_bytes,
@@ -100,6 +107,8 @@ impl Summary {
             }
         };
         let federates = names.iter().zip(&outcome.federates);
+        let undone = outcome.federates.iter().filter_map(|it| Some(it.done.as_ref()?.rolled_back));
+        let rolled_back = undone.fold(0, u64::saturating_add);
         let (totals, flows) = (&results.totals, &results.flows);
         Self {
             version: VERSION,
@@ -116,6 +125,9 @@ impl Summary {
             end,
             simulated_s: end.as_secs_f64(),
             events: totals.events,
+            rolled_back,
+            efficiency: 1.0
+                - rolled_back as f64 / rolled_back.saturating_add(totals.events).max(1) as f64,
             packet_hops: totals.packet_hops,
             delivered_bytes: flows.iter().fold(0, |sum, it| it.delivered_bytes.saturating_add(sum)),
             dropped_packets: totals.dropped_packets,
@@ -153,6 +165,10 @@ impl Summary {
             say!("  packets  {hops} hops ({rate}), {dropped} dropped");
         }
         scenario.overlay.iter().for_each(|overlay| self.print_overlay(overlay.peers));
+        if self.rolled_back > 0 {
+            let (undone, percent) = (grouped(self.rolled_back), 100.0 * self.efficiency);
+            say!("  undone   {undone} events, for an efficiency of {percent:.2}%");
+        }
         say!("  digest   {}", self.digest);
         say!("  results  {}", folder.display());
         if (2..=LISTED).contains(&self.federates.len()) {

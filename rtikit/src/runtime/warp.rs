@@ -27,8 +27,9 @@ pub(super) struct Warp {
     optimistic: Vec<bool>,
     /// Messages for other peers, by the latest time that their cause can have, sender and count.
     withheld: BTreeMap<(SimTime, u32, u32), (PartId, Envelope, Vec<u8>)>,
-    /// All before this has been committed.
+    /// The latest horizon that has been acted on, and the latest that the part has been told.
     horizon: Moment,
+    committed: Moment,
 }
 
 impl Runtime {
@@ -52,6 +53,7 @@ impl Runtime {
                 optimistic: vec![false; self.links.len()],
                 withheld: BTreeMap::new(),
                 horizon: Moment::default(),
+                committed: Moment::default(),
             }));
         }
     }
@@ -88,12 +90,16 @@ impl Runtime {
         let (Some(warp), Some(part)) = (&mut self.warp, parts[0].reversible()) else {
             return Ok(first);
         };
-        if horizon > warp.horizon && part.speculation().uncommitted > 0 {
+        // Collecting has a fixed cost, so it waits until there is much to collect, or until a safe
+        // turn is next, which is quickest when no records are left.
+        let enough = if first < self.sync.bound() { 1 } else { warp.throttle.batch() };
+        if horizon > warp.committed && part.speculation().uncommitted >= enough {
             // An interrupted run must not end before anything that is committed.
             if !monitor.claim(reach(horizon), revision) {
                 return Ok(warp.clock(first));
             }
             part.commit(horizon);
+            warp.committed = horizon;
             monitor.release(reach(horizon));
         }
         warp.horizon = horizon;

@@ -69,10 +69,11 @@ impl Network {
         now: SimTime,
         managed: bool,
     ) -> Option<Before> {
-        self.records::<J>().then(|| {
-            let note = |undo| self.history.wrote(Undo::Port(index, undo));
-            self.ports[index as usize].prepare_undo(now, managed, &mut self.spares, note)
-        })
+        if !self.records::<J>() {
+            return None;
+        }
+        let note = |undo| self.history.wrote(Undo::Port(index, undo));
+        Some(self.ports[index as usize].prepare_undo(now, managed, &mut self.spares, note))
     }
 
     /// Comes after that.
