@@ -137,7 +137,7 @@ impl Router {
         if !self.searches.contains_key(&destination) {
             let ttl = match self.table.entry(destination, cx.now).hops {
                 0 => TTL_START,
-                hops => widen(hops),
+                hops => (hops + TTL_INCREMENT).min(NET_DIAMETER),
             };
             self.search(destination, Search { ttl, floods: 0, due: cx.now }, cx);
         }
@@ -266,7 +266,8 @@ impl Router {
             } else {
                 search.due =
                     cx.now + NODE_TRAVERSAL_TIME * (2 * u64::from(search.ttl + TIMEOUT_BUFFER));
-                search.ttl = widen(search.ttl);
+                let wider = search.ttl + TTL_INCREMENT;
+                search.ttl = if wider > TTL_THRESHOLD { NET_DIAMETER } else { wider };
             }
         }
         self.searches.insert(destination, search);
@@ -449,9 +450,4 @@ impl Router {
         cx.actions.push(Action::Wake(hellos.quiet_until.since(cx.now), Timer::Hello));
         silent.into_iter().for_each(|neighbour| self.link_broke(neighbour, cx));
     }
-}
-
-/// The time to live of the ring after one of `ttl` (§6.4).
-fn widen(ttl: u8) -> u8 {
-    Some(ttl + TTL_INCREMENT).filter(|&wider| wider <= TTL_THRESHOLD).unwrap_or(NET_DIAMETER)
 }

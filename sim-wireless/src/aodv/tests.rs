@@ -145,6 +145,17 @@ fn a_route_lasts_while_it_is_used() {
 }
 
 #[test]
+fn a_lost_route_is_first_sought_a_little_beyond_where_it_was() {
+    let chain: Vec<_> = (0..6).map(|station| (station, station + 1)).collect();
+    let mut mesh = Mesh::new(7, false, &chain);
+    mesh.send(ms(0), 0, 6);
+    mesh.send(ms(20_000), 0, 6);
+    mesh.run(SimTime::NEVER);
+    // §6.4: the hop count plus TTL_INCREMENT, even past TTL_THRESHOLD.
+    assert_eq!(mesh.requests(0)[4..], [(ms(20_000), 8)]);
+}
+
+#[test]
 fn a_break_reaches_the_source_by_acknowledgments_or_by_hellos() {
     for (hello, probe) in [(false, Some(1500)), (true, None)] {
         let mut mesh = Mesh::new(6, hello, &[(0, 1), (1, 2), (2, 3), (1, 4), (4, 5), (5, 3)]);
