@@ -22,6 +22,9 @@ use crate::{
 const SUBNET_BROADCAST: Ipv4Addr = Ipv4Addr::new(10, 255, 255, 255);
 /// Routing broadcasts wait up to this long, or neighbours that pass one on would collide.
 const JITTER: Span = Span::from_ms(10);
+/// After so many failures in a row, what is queued for a neighbour is taken back. Fewer are often
+/// the work of hidden terminals, and emptying the queue then would leave the path idle.
+const GONE: u32 = 5;
 
 /// Why a station drops a packet.
 #[derive(Clone, Copy, Debug)]
@@ -139,12 +142,12 @@ impl Network {
             }
             Indication::Overheard { at, from, packet } => self.overhear(at, from, packet, turn),
             Indication::Broadcast(packet) => self.pool.release(packet),
-            Indication::GaveUp { at, to, packet } => {
+            Indication::GaveUp { at, to, packet, streak } => {
                 if let Some(packet) = packet {
                     self.discard(at, packet, Cause::Retries);
                 }
-                if !self.routers.is_empty() {
-                    self.consult(at, |router, cx| router.link_broke(to, cx));
+                self.consult(at, |router, cx| router.link_broke(to, cx));
+                if streak >= GONE && !self.routers.is_empty() {
                     for packet in self.mac.withdraw(at, to) {
                         if self.pool[packet].origin == at {
                             self.route(at, None, packet, turn);
@@ -232,7 +235,9 @@ impl Network {
     }
 
     fn transmit(&mut self, at: StationId, to: StationId, packet: Handle) {
-        let (length, urgent) = (self.pool[packet].length, self.pool[packet].routing.is_some());
+        // A broadcast gets one try, which hidden terminals would spoil if it went ahead of the backlog.
+        let urgent = self.pool[packet].routing.is_some() && to != EVERYONE;
+        let length = self.pool[packet].length;
         if !self.mac.send(at, Outgoing { packet, length, to }, urgent, &mut self.agenda) {
             self.discard(at, packet, Cause::Queue);
         }

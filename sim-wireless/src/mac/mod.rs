@@ -60,7 +60,8 @@ pub(crate) enum Indication {
     /// All who will hear the packet have.
     Broadcast(Handle),
     /// No attempt was acknowledged. The packet comes back unless it arrived all the same.
-    GaveUp { at: StationId, to: StationId, packet: Option<Handle> },
+    /// `streak` counts the packets in a row, all for `to`, that have ended so.
+    GaveUp { at: StationId, to: StationId, packet: Option<Handle>, streak: u32 },
 }
 
 /// One station's totals.
@@ -95,6 +96,8 @@ struct Exchange {
 struct Station {
     exchange: Option<Exchange>,
     backlog: Backlog,
+    /// The addressee of its last unicast packet, and how many in a row it has given up on.
+    unanswered: (StationId, u32),
     counts: Counts,
 }
 
@@ -305,7 +308,10 @@ impl Mac {
                     self.indications.push(Indication::Received { at: to, from: owner, packet });
                 }
             }
-            (Frame::Ack, true) => self.close(owner, now),
+            (Frame::Ack, true) => {
+                self.stations[usize::from(owner)].unanswered.1 = 0;
+                self.close(owner, now);
+            }
             (Frame::Rts | Frame::Data, _) => {
                 then(self.timing.response_timeout(), Stage::Timeout(frame))
             }
@@ -322,7 +328,10 @@ impl Mac {
         *(if long { &mut exchange.long_failures } else { &mut exchange.short_failures }) += 1;
         if exchange.short_failures == SHORT_LIMIT || exchange.long_failures == LONG_LIMIT {
             let packet = (!exchange.arrived).then_some(outgoing.packet);
-            self.indications.push(Indication::GaveUp { at: owner, to: outgoing.to, packet });
+            let (to, station) = (outgoing.to, &mut self.stations[usize::from(owner)]);
+            let streak = if station.unanswered.0 == to { station.unanswered.1 + 1 } else { 1 };
+            station.unanswered = (to, streak);
+            self.indications.push(Indication::GaveUp { at: owner, to, packet, streak });
             self.close(owner, now);
         } else {
             let failures = exchange.short_failures + exchange.long_failures;

@@ -6,7 +6,7 @@ use scenario::Buffer;
 
 use crate::{StationId, packet::Handle};
 
-/// The most routing messages that wait.
+/// The most urgent packets that wait.
 const URGENT_LIMIT: usize = 64;
 
 /// A packet with its next hop.
@@ -19,7 +19,7 @@ pub(crate) struct Outgoing {
     pub(crate) to: StationId,
 }
 
-/// Drop-tail, with routing messages ahead of all else so that a full queue cannot starve them.
+/// Drop-tail, with unicast routing messages ahead of all else so that a full queue cannot starve them.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Backlog {
     urgent: VecDeque<Outgoing>,

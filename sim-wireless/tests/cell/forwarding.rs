@@ -60,6 +60,21 @@ fn aodv_carries_packets_to_and_from_the_wire_while_they_live() {
 }
 
 #[test]
+fn what_is_queued_for_a_vanished_neighbour_is_taken_back() {
+    let mut scenario = gated(2, AdHoc::Aodv { hello: false });
+    let leaves = vec![(us(500_000), [40.0, 0.0, 0.0]), (us(600_000), [900.0, 0.0, 0.0])];
+    scenario.wireless[0].mobility = Mobility::Paths(vec![vec![], leaves]);
+    let mut bench = Bench::of(scenario);
+    bench.offer(us(0), 1, address_of(2), 1000);
+    (0..100).for_each(|_| bench.offer(us(1_000_000), 1, address_of(2), 1000));
+    let (arrivals, report) = bench.finish(us(60_000_000));
+    assert_eq!(arrivals.len(), 1);
+    // Five failures, and the packet that had by then left the queue.
+    assert_eq!(column(&report, "drops_retries"), [6, 0]);
+    assert_eq!(column(&report, "drops_no_route"), [94, 0]);
+}
+
+#[test]
 fn a_message_for_the_wrong_place_is_refused_by_name() {
     let mut bench = Bench::of(gated(2, AdHoc::Direct));
     let mut refusal = |target, link, body: &[u8]| {
