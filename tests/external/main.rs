@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod adhoc;
 mod campus;
 mod data;
 mod hosts;

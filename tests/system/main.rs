@@ -16,3 +16,4 @@ mod sweep;
 mod sync;
 mod templates;
 mod thin;
+mod wireless;
