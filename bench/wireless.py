@@ -40,7 +40,8 @@ def cell(senders: int, seconds: float) -> Path:
 def ad_hoc(seconds: int) -> Path:
     """One network of the paper's experiment, with all its transfers local and no backbone."""
     network = '[[wireless]]\nstations = 200\nplacement = "random"\nrouting = "aodv"\n'
-    return scenario("ad-hoc", f'duration = "{seconds}s"\n{network}[[traffic]]\npattern = "random-pairs"\ncount = 10\nsize = "unlimited"\n')
+    traffic = '[[traffic]]\npattern = "random-pairs"\ncount = 10\nsize = "unlimited"\n'
+    return scenario("ad-hoc", f'duration = "{seconds}s"\n{network}{traffic}')
 
 
 def experiment(networks: int, seconds: int) -> Path:
@@ -62,7 +63,7 @@ def build_ns3() -> Callable[[int, float], Timing]:
 
 def beside_ns3() -> None:
     ns3, rows = build_ns3(), []
-    for senders, seconds in ((20, 8.0), (200, 0.8)):
+    for senders, seconds in ((20, 8.0), (200, 0.4)):
         ours, theirs = both_ways(cell(senders, seconds)), ns3(senders, seconds)
         speeds = [f"{it.wall_s:.3f} s, {theirs.wall_s / it.wall_s:.0f} times as fast" for it in ours.values()]
         delivered = ours["split"].summary["delivered_bytes"] / int(theirs.stdout)
@@ -75,9 +76,9 @@ def splitting() -> None:
     flood = scenario("flood", 'duration = "1s"\n[[wireless]]\nstations = 2\n' + udp(1, 20_000_000, 0))
     rows = []
     for name, path in (
-        ("200 stations, TCP over AODV", ad_hoc(100)),
-        ("200 stations, saturated with UDP", cell(200, 50)),
-        ("Four pairs and four backbones", experiment(4, 30)),
+        ("200 stations, TCP over AODV", ad_hoc(60)),
+        ("200 stations, saturated with UDP", cell(200, 30)),
+        ("Four pairs and four backbones", experiment(4, 20)),
         ("Every event needs a turn", flood),
     ):
         split, whole = both_ways(path).values()
