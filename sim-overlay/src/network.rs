@@ -19,6 +19,8 @@ use crate::{
 };
 
 const NOBODY: PeerId = PeerId::MAX;
+/// So many latencies are looked up together, so that their cache misses overlap.
+const TOGETHER: usize = 64;
 
 /// What happens to a peer.
 #[derive(Debug)]
@@ -52,6 +54,14 @@ impl<M> Event<M> {
     }
 }
 
+/// A message whose latency has not been looked up yet.
+struct Unsent<M> {
+    /// Its key, but for the moment, which is that of sending.
+    key: Key,
+    ends: [PeerId; 2],
+    message: M,
+}
+
 /// One part's events, and everything about it that is no single peer's.
 pub(crate) struct Network<M> {
     pub setup: Setup,
@@ -65,6 +75,10 @@ pub(crate) struct Network<M> {
     pub span: Range<PeerId>,
     /// Over packets, the peer of each node; otherwise empty.
     peer_at: Vec<PeerId>,
+    unsent: Vec<Unsent<M>>,
+    /// No message of `unsent` can arrive before this.
+    unsent_due: Moment,
+    least_latency: Span,
     peers: u32,
     end: SimTime,
     /// A message is lost if its hash with `loss_salt` is below this.
@@ -95,6 +109,9 @@ impl<M> Network<M> {
             presence: Presence::new(scenario.seed, overlay),
             results: Results::new(overlay.peers),
             fault: None,
+            unsent: Vec::new(),
+            unsent_due: Moment::NEVER,
+            least_latency: overlay.access_delay * 2,
             peers: overlay.peers,
             end: scenario.end(),
             loss: (overlay.loss * (1_u128 << 64) as f64) as u128,
@@ -160,14 +177,53 @@ impl<M: Serialize> Network<M> {
         if !self.exists(from, to) {
             return;
         }
-        let as_packet = !self.peer_at.is_empty() && from != to;
-        let delay = if as_packet { Span::ZERO } else { self.latencies.between(from, to) };
-        let key = sender.key(now.after(delay));
+        let key = sender.key(now);
         // A hash, not a draw, so that loss leaves the protocol's random choices as they were.
         let name = u64::from(from) << 32 | u64::from(key.count());
+        let unsent = Unsent { key, ends: [from, to], message };
         if self.loss > 0 && from != to && u128::from(mix(self.loss_salt ^ mix(name))) < self.loss {
             self.results.lost += 1;
-        } else if !as_packet && self.span.contains(&to) {
+        } else if from == to || !self.peer_at.is_empty() {
+            self.dispatch(unsent, Span::ZERO, turn);
+        } else {
+            if self.unsent.is_empty() {
+                self.unsent_due = now.after(self.least_latency);
+            }
+            self.unsent.push(unsent);
+        }
+    }
+
+    /// Takes the next event of the turn. After `None`, no message is left unsent.
+    #[inline(always)]
+    pub fn next_event(&mut self, turn: &mut Turn) -> Option<(Key, Event<M>)> {
+        loop {
+            if self.unsent.len() < TOGETHER {
+                let event = self.queue.pop_before(turn.bound().min(self.unsent_due));
+                if event.is_some() || self.unsent.is_empty() {
+                    return event;
+                }
+            }
+            self.flush(turn);
+        }
+    }
+
+    /// Sends what is unsent.
+    #[inline(never)]
+    pub fn flush(&mut self, turn: &mut Turn) {
+        let mut unsent = std::mem::take(&mut self.unsent);
+        self.latencies.warm(unsent.iter().map(|it| it.ends));
+        for it in unsent.drain(..) {
+            let delay = self.latencies.between(it.ends[0], it.ends[1]);
+            self.dispatch(it, delay, turn);
+        }
+        (self.unsent, self.unsent_due) = (unsent, Moment::NEVER);
+    }
+
+    #[inline(always)]
+    fn dispatch(&mut self, unsent: Unsent<M>, delay: Span, turn: &mut Turn) {
+        let Unsent { key, ends: [from, to], message } = unsent;
+        let key = Key::new(key.moment().after(delay), key.sender(), key.count());
+        if from == to || self.peer_at.is_empty() && self.span.contains(&to) {
             self.schedule(key, Event::Message { peer: to, from, message });
         } else if key.time() < self.end {
             self.export(key, [from, to], &message, turn);

@@ -93,7 +93,11 @@ impl<P: Protocol> Peers<P> {
         let slots =
             upcoming.map(|event| &self.slots[(event.peer() - self.network.span.start) as usize]);
         black_box(
-            slots.fold(0, |sum, slot| sum ^ slot.entity.sent ^ u32::from(slot.state.is_some())),
+            // A slot can straddle two cache lines, and its fields lie in no fixed order.
+            slots.fold(0, |sum, Slot { entity, state }| {
+                black_box((entity.digest, entity.random, entity.sender));
+                sum ^ entity.sent ^ u32::from(state.is_some())
+            }),
         );
     }
 }
@@ -107,7 +111,7 @@ impl<P: Protocol> Simulator for Peers<P> {
         let mut events = 0;
         while events < Turn::EVENTS
             && self.network.fault.is_none()
-            && let Some((key, event)) = self.network.queue.pop_before(turn.bound())
+            && let Some((key, event)) = self.network.next_event(turn)
         {
             if events % AHEAD == 0 {
                 self.touch_ahead();
@@ -115,6 +119,7 @@ impl<P: Protocol> Simulator for Peers<P> {
             self.handle(key, event, turn);
             events += 1;
         }
+        self.network.flush(turn);
         self.events += events as u64;
         self.network.fault.take().map_or(Ok(()), Err)
     }

@@ -4,7 +4,7 @@ pub(crate) mod order;
 mod paths;
 mod search;
 
-use std::{ops::Range, sync::Arc};
+use std::{hint::black_box, ops::Range, sync::Arc};
 
 use rtikit::Span;
 
@@ -28,6 +28,20 @@ impl Latencies {
     /// For the overlay of `scenario`.
     pub fn new(scenario: Arc<Scenario>) -> Self {
         Self { scenario, paths: None }
+    }
+
+    /// Fetches the memory that [`between`](Self::between) will need for `pairs`, all at once.
+    #[inline]
+    pub fn warm(&mut self, pairs: impl Iterator<Item = [PeerId; 2]>) {
+        let Some(overlay) = &self.scenario.overlay else { return };
+        let sites = pairs.map(|ends| ends.map(|peer| overlay.site_of(peer)));
+        match (&overlay.sites, &mut self.paths) {
+            (Sites::Nodes(_), Some(paths)) => paths.warm(sites),
+            (Sites::Nodes(_), None) => {}
+            (Sites::Space(points) | Sites::Globe(points), _) => {
+                black_box(sites.fold(0.0, |sum, [a, b]| sum + points[a].at[0] + points[b].at[0]));
+            }
+        }
     }
 
     /// The time that a message takes. Zero from a peer to itself, or if there is no overlay.

@@ -5,7 +5,11 @@
 //! table, and the way down. That is exact for every graph; one without stubs is all core. Rows of
 //! a piece's table are made when first needed, and past a limit each pair is searched for instead.
 
-use std::{fmt, ops::Range};
+use std::{
+    fmt,
+    hint::{black_box, select_unpredictable},
+    ops::Range,
+};
 
 use super::search::{Front, Graph, meet};
 use crate::{NodeId, Topology};
@@ -20,6 +24,7 @@ const TABLED_ENTRIES: usize = if cfg!(test) { 400 } else { 1 << 25 };
 
 /// How a node reaches the core. Nodes are given by their positions in [`Paths::members`].
 #[derive(Clone, Copy, Default)]
+#[repr(align(32))]
 struct Place {
     up: u64,
     down: u64,
@@ -42,6 +47,8 @@ pub(super) struct Paths {
     entries: Vec<u64>,
     graph: Graph,
     fronts: [Front; 2],
+    /// Scratch for [`warm`](Self::warm).
+    wanted: Vec<[u32; 3]>,
 }
 
 impl fmt::Debug for Paths {
@@ -87,7 +94,36 @@ impl Paths {
             }
         }
         let rows = vec![NONE; members.len()];
-        Self { places, members, positions, pieces, rows, entries: Vec::new(), graph, fronts }
+        Self {
+            places,
+            members,
+            positions,
+            pieces,
+            rows,
+            entries: Vec::new(),
+            graph,
+            fronts,
+            wanted: Vec::new(),
+        }
+    }
+
+    /// Each step of a look-up needs the one before, so each is made for all `pairs` before the next,
+    /// in a loop with no branch to mispredict.
+    #[inline]
+    pub fn warm(&mut self, pairs: impl Iterator<Item = [usize; 2]>) {
+        self.wanted.clear();
+        self.wanted.extend(pairs.map(|[from, to]| {
+            let (from, to) = (&self.places[from], &self.places[to]);
+            let (near, far) =
+                ([from.piece, from.position, to.position], [CORE, from.gate, to.gate]);
+            select_unpredictable(from.piece == to.piece, near, far)
+        }));
+        for [piece, from, to] in &mut self.wanted {
+            *to =
+                self.rows[*from as usize].saturating_add(*to - self.pieces[*piece as usize].start);
+        }
+        let entries = self.wanted.iter().filter_map(|it| self.entries.get(it[2] as usize));
+        black_box(entries.fold(0, |sum, entry| sum ^ entry));
     }
 
     /// The least delay from one site to another.
