@@ -32,11 +32,13 @@ def two_sites(crossing: int) -> Path:
         links += [f"{site},{site}{router}r,100Mbps,{draw.randint(1000, 5000)}us,100p" for router in range(16)]
         links += [f"{host.split('h')[0]}r,{host},10Mbps,{draw.randint(100, 1000)}us,100p" for host in hosts]
         draw.shuffle(hosts)
-        flows += [f"{one},{other},{draw.randint(0, 100_000)}us," for one, other in zip(hosts[::2], hosts[1::2])]
+        flows += [
+            f"{one},{other},{draw.randint(0, 100_000)}us," for one, other in zip(hosts[::2], hosts[1::2], strict=True)
+        ]
     (scratch() / "links.csv").write_text("\n".join(links))
     (scratch() / "flows.csv").write_text("\n".join(flows))
     text = 'duration = "2s"\n[topology]\nfile = "links.csv"\n[[traffic]]\nfile = "flows.csv"\n'
-    for site, other in ["ab", "ba"]:
+    for site, other in [("a", "b"), ("b", "a")]:
         text += f'[[federate]]\nname = "{site}"\nnodes = "{site}*"\n'
         text += f'[[traffic]]\nfrom = "{site}0r"\nto = "{other}1r"\nprotocol = "udp"\npayload = 100\n'
         text += f'rate = "{crossing * 800}bps"\nspread = "10ms"\n'

@@ -50,7 +50,7 @@ fn rollbacks_leave_no_trace_with_any_variant_queue_failure_or_routing() {
     let way =
         |federates| ["--set", "duration=1s", "--sync", "optimistic", "--federates", federates];
     let ways = ["1", "2", "3", "8"].map(way);
-    for model in 0..MODELS.len() {
+    for (model, name) in MODELS.iter().enumerate() {
         let runs =
             sandbox.run_every_way(troubled(&sandbox, model), &ways.each_ref().map(|it| &it[..]));
         assert_eq!(
@@ -61,7 +61,7 @@ fn rollbacks_leave_no_trace_with_any_variant_queue_failure_or_routing() {
         // A federate runs ahead whenever it would have waited, and here packets cross all the time.
         for run in &runs[1..] {
             let (events, undone) = (run.count("events"), run.count("rolled_back"));
-            assert!(undone > 0 && undone == total(run, "rolled_back"), "{:?}", MODELS[model]);
+            assert!(undone > 0 && undone == total(run, "rolled_back"), "{name:?}");
             let efficiency = run.summary["efficiency"].as_f64().unwrap();
             assert!((efficiency - events as f64 / (events + undone) as f64).abs() < 1e-9);
         }

@@ -19,14 +19,17 @@ use crate::{Algorithm, Envelope, Moment, PartId, Reversible, RunError, SimTime, 
 /// Events in one speculative turn: few, so that a straggler is soon noticed.
 const SPELL: u64 = 128;
 
+/// A withheld message's place: the latest time that its cause can have, its sender and its count.
+type Place = (SimTime, u32, u32);
+
 /// The state of an optimistic federate, which has one part and no slave.
 #[derive(Debug)]
 pub(super) struct Warp {
     throttle: Throttle,
     /// Per link: whether the peer takes anti-messages.
     optimistic: Vec<bool>,
-    /// Messages for other peers, by the latest time that their cause can have, sender and count.
-    withheld: BTreeMap<(SimTime, u32, u32), (PartId, Envelope, Vec<u8>)>,
+    /// Messages for other peers.
+    withheld: BTreeMap<Place, (PartId, Envelope, Vec<u8>)>,
     /// The latest horizon that has been acted on, and the latest that the part has been told.
     horizon: Moment,
     committed: Moment,
@@ -72,7 +75,7 @@ impl Runtime {
     }
 
     /// Where [`Warp::withheld`] would have a message.
-    fn place_of(&self, to: PartId, envelope: Envelope) -> (SimTime, u32, u32) {
+    fn place_of(&self, to: PartId, envelope: Envelope) -> Place {
         let lookahead = self.members.list[0].lookahead_to(to).unwrap_or_default();
         let cause = envelope.moment.time().as_ps().saturating_sub(lookahead.as_ps());
         (SimTime::from_ps(cause), envelope.sender, envelope.count)
