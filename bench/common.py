@@ -15,6 +15,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 PEERS = ROOT / "bench" / "peers"
+ATT = ROOT.parent / "shared" / "data" / "rocketfuel" / "7018.cch"
 MIB = 1 << 20
 
 
@@ -88,6 +89,13 @@ def assert_one_digest(timings: Sequence[Timing]) -> None:
     """A quick wrong answer is no result."""
     if len(digests := {timing.summary["digest"] for timing in timings}) != 1:
         sys.exit(f"the runs disagree: {sorted(digests)}")
+
+
+def written(scenario: str) -> Path:
+    """A new scenario file with this text."""
+    path = Path(tempfile.mkdtemp(dir=scratch())) / "scenario.toml"
+    path.write_text(scenario)
+    return path
 
 
 def campuses(count: int) -> Path:

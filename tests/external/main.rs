@@ -12,4 +12,5 @@ mod ns3;
 mod own_protocol;
 mod pdns;
 mod python;
+mod red;
 mod zoo;

@@ -6,6 +6,7 @@ mod common;
 mod c_kit;
 mod contract;
 mod exact;
+mod failures;
 mod lifecycle;
 mod networks;
 mod overlay;

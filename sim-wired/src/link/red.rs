@@ -22,7 +22,7 @@ pub(super) enum Verdict {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Red {
     average: f64,
-    /// Packets accepted since the last signal, while the average was above the lower threshold.
+    /// The paper's count for the next packet: packets since the last signal or the last calm.
     count: u32,
 }
 
@@ -55,12 +55,10 @@ impl Red {
         // The chance grows with the count, which spaces signals uniformly (the paper's §7).
         if random.uniform() * (1.0 - count * chance) >= chance {
             self.count = (count + 1.0) as u32;
-            Verdict::Accept
-        } else if ecn {
-            Verdict::Signal
-        } else {
-            Verdict::Drop
+            return Verdict::Accept;
         }
+        self.count = 1;
+        if ecn { Verdict::Signal } else { Verdict::Drop }
     }
 }
 
@@ -78,16 +76,17 @@ mod tests {
 
     #[test]
     fn gaps_between_drops_are_uniform_up_to_the_inverse_of_the_chance() {
-        for (waiting, gentle, longest) in [(10, false, 20), (21, true, 3), (15, false, 1)] {
+        for (waiting, gentle, longest) in [(10, false, 19), (21, true, 2), (15, false, 1)] {
             let (wire, mut red) = (wire(1.0, gentle), Red::default());
             let mut random = Stream::new(1, "test", 0);
             let mut accepts =
                 || red.judge(&wire, waiting, Span::ZERO, &mut random) == Verdict::Accept;
+            while accepts() {}
             let gaps = [(); 5000].map(|()| (1..).find(|_| !accepts()).unwrap());
             assert_eq!(gaps.iter().max(), Some(&longest));
             if waiting == 10 {
                 let mean = f64::from(gaps.iter().sum::<u32>()) / 5000.0;
-                assert!((mean - 10.5).abs() < 0.3, "{mean}");
+                assert!((mean - 10.0).abs() < 0.3, "{mean}");
             }
         }
     }

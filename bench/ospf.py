@@ -1,0 +1,58 @@
+#!/usr/bin/env python3
+"""AT&T's 11,800 routers as one OSPF area for 100 simulated seconds, as in ROSSNet's section 6.4.
+
+    ospf.py [7018.cch]
+
+The best connected backbone router fails after 10 s and starts again after 60 s. With TCP, 84,700
+hosts make the paper's 96,500 nodes, and there is an endless transfer for every two.
+"""
+
+import sys
+from pathlib import Path
+
+from common import ATT, assert_one_digest, run, table, written
+
+SCENARIO = """duration = "100s"
+topology = {{ file = '{att}', by_level = true, hosts = 84_700 }}
+routing = {{ protocol = "ospf" }}
+ospf = {{ routers = "[!h]*" }}
+tcp = {{ mss = 960 }}
+traffic = [{{ pattern = "random-pairs", count = {flows}, size = "unlimited", start = "{start}", spread = "1s" }}]
+event = [{{ at = "10s", node = "{hub}", state = "down" }}, {{ at = "60s", node = "{hub}", state = "up" }}]
+"""
+
+
+def best_connected(att: Path) -> str:
+    """A line of the map is a router's number, `bb` if it is in the backbone, and `<neighbour>` for each link."""
+    routers = (line for line in att.read_text().splitlines() if line[:1].isdigit() and "bb" in line.split())
+    return max(routers, key=lambda line: line.count("<")).split()[0]
+
+
+def main() -> None:
+    att = Path(sys.argv[1]).resolve() if sys.argv[1:] else ATT
+    common = {"att": att, "hub": best_connected(att)}
+    quiet = written(SCENARIO.format(flows=1, start="100s", **common))
+    busy = written(SCENARIO.format(flows=42_350, start="0s", **common))
+    timings = {
+        "OSPF alone": run(quiet, "--federates", "1"),
+        "OSPF alone, two federates": run(quiet, "--federates", "2"),
+        "OSPF with TCP": run(busy, "--federates", "1"),
+    }
+    assert_one_digest(list(timings.values())[:2])
+    rows = [
+        [
+            name,
+            f"{it.summary['counters']['ospf.routers']:,}",
+            f"{it.summary['counters']['ospf.packets']:,}",
+            f"{it.summary['events']:,}",
+            f"{it.wall_s:.1f} s",
+            f"{it.summary['events'] / it.wall_s / 1e6:.2f}",
+            f"{it.peak_mib:.0f} MiB",
+        ]
+        for name, it in timings.items()
+    ]
+    table(["AT&T, 100 s", "Routers", "OSPF packets", "Events", "Wall time", "Million events/s", "Memory"], rows)
+
+
+if __name__ == "__main__":
+    main()
