@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """How time and memory grow with the network, in one federate.
 
-    scale.py [large] [campuses] [tables] [--att 7018.cch]
+    scale.py [large] [campuses] [tables] [high] [--att 7018.cch]
 
-With no part named, all three run. AT&T's Rocketfuel map is looked for beside the repository.
+With no part named, all but `high` run; that one takes several minutes. AT&T's Rocketfuel map is
+looked for beside the repository.
 """
 
 import argparse
@@ -22,18 +23,22 @@ def hop_rate(timing: Timing) -> float:
     return float(timing.summary["packet_hops"]) / timing.wall_s
 
 
-def large(att: Path) -> None:
-    """ROSSNet's largest networks, beside four campuses."""
+def rossnet(bandwidth: str) -> dict[str, str]:
+    text = f'duration = "2s"\n[topology]\ngenerator = "rossnet"\nn = 32\nbandwidth = "{bandwidth}"'
+    return {f"ROSSNet N = 32, {bandwidth}, 2 s": text}
+
+
+def with_hosts(att: Path) -> dict[str, str]:
+    text = f"""duration = "5s"
+        topology = {{ file = '{att.resolve()}', by_level = true, hosts = 250_000 }}
+        tcp = {{ mss = 960 }}
+        traffic = [{{ pattern = "random-pairs", count = 125_000, size = "unlimited", spread = "1s" }}]"""
+    return {"AT&T with 250,000 hosts, 5 s": text}
+
+
+def large(cases: dict[str, str]) -> None:
+    """Scenarios by name, beside four campuses."""
     base = alternate({"": functools.partial(alone, campuses(4))}, rounds=3)[""]
-    rossnet = 'duration = "2s"\n[topology]\ngenerator = "rossnet"\nn = 32\nbandwidth = '
-    cases = {
-        "ROSSNet N = 32, medium, 2 s": rossnet + '"medium"',
-        "ROSSNet N = 32, high, 2 s": rossnet + '"high"',
-        "AT&T with 250,000 hosts, 10 s": f"""duration = "10s"
-            topology = {{ file = '{att}', by_level = true, hosts = 250_000 }}
-            tcp = {{ mss = 960 }}
-            traffic = [{{ pattern = "random-pairs", count = 125_000, size = "unlimited", spread = "1s" }}]""",
-    }
     timings = {"Four campuses, 25 s": base} | {name: alone(written(text)) for name, text in cases.items()}
     rows = [
         [
@@ -87,13 +92,14 @@ def main() -> None:
     parser.add_argument("--att", type=Path, default=ATT)
     arguments = parser.parse_args()
     parts = {
-        "large": lambda: large(arguments.att.resolve()),
+        "large": lambda: large(rossnet("medium") | with_hosts(arguments.att)),
         "campuses": growing_campuses,
         "tables": vectors_against_tables,
+        "high": lambda: large(rossnet("high")),
     }
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    for name in arguments.parts or parts:
+    for name in arguments.parts or list(parts)[:-1]:
         parts[name]()
 
 

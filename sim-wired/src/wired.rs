@@ -165,10 +165,13 @@ impl Simulator for Wired {
         if !self.is_carefree() {
             return self.run_with_care(turn, Turn::EVENTS, false);
         }
-        let mut events = 0;
+        let (mut events, large) = (0, self.network.is_large());
         while events < Turn::EVENTS
             && let Some((key, event)) = self.network.queue.pop_before(turn.bound())
         {
+            if large && events % Network::WARM == 0 {
+                self.network.warm(&self.stack);
+            }
             self.handle::<false>(key, event, turn);
             events += 1;
         }

@@ -276,6 +276,22 @@ impl Stack {
         }
     }
 
+    /// Reads what finds a node's flow ends, to bring it into the cache.
+    #[inline]
+    pub(crate) fn touch_host(&self, node: NodeId) -> u64 {
+        self.hosts.get(node as usize).map_or(0, |host| host.first.into())
+    }
+
+    /// Likewise reads a TCP end's state. Gives the end's number too.
+    #[inline]
+    pub(crate) fn touch_end(&self, node: NodeId, port: u16) -> (u32, u64) {
+        match self.find(node, port) {
+            (end, Slot::Sender(at)) => (end, self.senders[at as usize].touch()),
+            (end, Slot::Receiver(at)) => (end, self.receivers[at as usize].touch()),
+            (end, _) => (end, 0),
+        }
+    }
+
     /// Takes a packet that has reached node `packet.at`.
     #[inline]
     pub(crate) fn receive(&mut self, now: SimTime, packet: Packet, below: &mut impl Below) {

@@ -22,6 +22,7 @@ const NO_SPARE: u32 = u32::MAX;
 
 /// The sending end of one direction of a link.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub(crate) struct Port {
     /// When it will have sent all that it has accepted.
     pub(super) free_at: SimTime,
@@ -82,6 +83,12 @@ impl Port {
             queued: 0,
             length: 0,
         }
+    }
+
+    /// Reads its first and last fields, which can lie in two cache lines.
+    #[inline]
+    pub(crate) fn touch(&self) -> u64 {
+        self.free_at.as_ps() ^ u64::from(self.length)
     }
 
     /// Queues a packet if there is room, and says when its last bit will have been sent.

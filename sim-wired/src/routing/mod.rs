@@ -177,6 +177,15 @@ impl Routing {
         }
     }
 
+    /// Reads a flow end's vector, to bring it into the cache.
+    #[inline]
+    pub(crate) fn touch(&self, end: u32) -> u64 {
+        match &self.method {
+            Method::Nix(vectors) => vectors.get(end as usize).copied().unwrap_or(0),
+            _ => 0,
+        }
+    }
+
     /// The port, of its `ports`, by which `node` sends a packet that is for another node.
     #[inline(never)]
     pub(crate) fn port(

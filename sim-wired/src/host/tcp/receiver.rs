@@ -264,6 +264,12 @@ impl Receiver {
         io.send(packet);
     }
 
+    /// Reads a field from each of its cache lines.
+    #[inline]
+    pub(in crate::host) fn touch(&self) -> u64 {
+        self.delivered ^ u64::from(self.profile)
+    }
+
     pub(in crate::host) fn report(&self, result: &mut FlowResult) {
         // A flow without a size is whole when its sender has stopped and closed.
         let closed = matches!(self.state, State::LastAck | State::Closed) && self.delivered > 0;
