@@ -3,8 +3,8 @@
 
     ospf.py [7018.cch]
 
-The best connected backbone router fails after 10 s and starts again after 60 s. With TCP, 84,700
-hosts make the paper's 96,500 nodes, and there is an endless transfer for every two.
+A link of the best connected backbone router, to its best connected neighbour, fails after 10 s and
+recovers after 60 s. 84,700 hosts make the paper's 96,500 nodes, with 10,000 endless transfers.
 """
 
 import sys
@@ -18,21 +18,23 @@ routing = {{ protocol = "ospf" }}
 ospf = {{ routers = "[!h]*" }}
 tcp = {{ mss = 960 }}
 traffic = [{{ pattern = "random-pairs", count = {flows}, size = "unlimited", start = "{start}", spread = "1s" }}]
-event = [{{ at = "10s", node = "{hub}", state = "down" }}, {{ at = "60s", node = "{hub}", state = "up" }}]
+event = [{{ at = "10s", link = {link}, state = "down" }}, {{ at = "60s", link = {link}, state = "up" }}]
 """
 
 
-def best_connected(att: Path) -> str:
+def backbone_link(att: Path) -> list[str]:
     """A line of the map is a router's number, `bb` if it is in the backbone, and `<neighbour>` for each link."""
-    routers = (line for line in att.read_text().splitlines() if line[:1].isdigit() and "bb" in line.split())
-    return max(routers, key=lambda line: line.count("<")).split()[0]
+    lines = [line for line in att.read_text().splitlines() if line[:1].isdigit() and "bb" in line.split()]
+    lines.sort(key=lambda line: -line.count("<"))
+    numbers = [line.split()[0] for line in lines]
+    return [numbers[0], next(number for number in numbers[1:] if f"<{number}>" in lines[0])]
 
 
 def main() -> None:
     att = Path(sys.argv[1]).resolve() if sys.argv[1:] else ATT
-    common = {"att": att, "hub": best_connected(att)}
+    common = {"att": att, "link": backbone_link(att)}
     quiet = written(SCENARIO.format(flows=1, start="100s", **common))
-    busy = written(SCENARIO.format(flows=42_350, start="0s", **common))
+    busy = written(SCENARIO.format(flows=10_000, start="0s", **common))
     timings = {
         "OSPF alone": run(quiet, "--federates", "1"),
         "OSPF alone, two federates": run(quiet, "--federates", "2"),

@@ -320,3 +320,17 @@ fn messages_for_no_node_here_or_over_a_wrong_link_are_refused() {
         assert!(fault.0.contains(cause), "{fault}");
     }
 }
+
+#[test]
+fn reading_ahead_in_a_large_network_changes_nothing() {
+    // Whole, it is large enough to be read ahead in; cut in two, it is not.
+    let links: Vec<_> = (1..9000).map(|node| [node / 8, node]).collect();
+    let mut scenario = network(9000, &links);
+    for flow in 0..100 {
+        let transport = if flow < 80 { TCP } else { udp(50_000) };
+        add_flow(&mut scenario, [8999 - flow, 20 * flow], ms(0), Some(20_000), transport);
+    }
+    let whole = run(&scenario, 1);
+    assert!(whole.packet_hops > 20_000);
+    assert_eq!(run(&scenario, 2), whole);
+}
