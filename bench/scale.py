@@ -70,7 +70,7 @@ def growing_campuses() -> None:
 def vectors_against_tables() -> None:
     """As in the NIx-vector paper: transit-stub networks with a short transfer for every 16 nodes."""
     rows = []
-    for nodes in (1000, 4000, 16_000, 32_000):
+    for nodes in (1000, 4000, 8000, 16_000):
         scenario = written(
             f"""duration = "5s"
             topology = {{ generator = "transit-stub", nodes = {nodes} }}

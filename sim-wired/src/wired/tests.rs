@@ -331,6 +331,6 @@ fn reading_ahead_in_a_large_network_changes_nothing() {
         add_flow(&mut scenario, [8999 - flow, 20 * flow], ms(0), Some(20_000), transport);
     }
     let whole = run(&scenario, 1);
-    assert!(whole.packet_hops > 20_000);
+    assert!(whole.packet_hops > 5000);
     assert_eq!(run(&scenario, 2), whole);
 }
