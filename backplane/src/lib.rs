@@ -6,6 +6,7 @@
 //!   packets, and does not know what a scenario is.
 //! - [`client`] is a federate's side of that, and hands over to [`rtikit`]'s runtime.
 //! - [`transport`] joins native federates that share no memory.
+//! - [`capture`] and [`checkpoints`] record what a simulator did, for `--pcap` and `simplane diff`.
 //! - [`guest`] wraps the client for a third party's simulator, which keeps its own event loop.
 //!
 //! ```
@@ -21,6 +22,8 @@
 
 mod access;
 mod address;
+pub mod capture;
+pub mod checkpoints;
 pub mod client;
 pub mod daemon;
 pub mod format;

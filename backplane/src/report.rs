@@ -1,6 +1,7 @@
 //! What simulators report when a run ends; `results.proto` documents each field.
 
-pub use proto::v1::{Column, ColumnType, FlowResult, LinkResult, Report, Table};
+use kernel::EntityId;
+pub use proto::v1::{CapturedPacket, Column, ColumnType, FlowResult, LinkResult, Report, Table};
 use rtikit::{SimTime, Simulator};
 
 /// A simulator that a federate hosts from the start of a run to its end.
@@ -8,10 +9,15 @@ pub trait Model: Simulator {
     /// Its results. All its events before `end` have been run and none after; `end` comes before
     /// the scenario's own if the run was interrupted.
     fn finish(self: Box<Self>, end: SimTime) -> Report;
+
+    /// Gives each entity's term of the digest so far, so that `simplane diff` can tell them apart.
+    fn digests(&self, _each: &mut dyn FnMut(EntityId, u64)) {}
 }
 
 /// Rows in one message: few enough for gRPC's limit of 4 MiB, at 60 bytes a row.
 const ROWS: usize = 16_384;
+/// Captured bytes in one message.
+const CAPTURED: usize = 1 << 20;
 
 /// Adds `more` to `report`. The lists are joined as they come, unchecked.
 pub fn merge(report: &mut Report, mut more: Report) {
@@ -24,6 +30,7 @@ pub fn merge(report: &mut Report, mut more: Report) {
     report.dropped_packets = report.dropped_packets.saturating_add(more.dropped_packets);
     join(&mut report.flows, &mut more.flows);
     join(&mut report.links, &mut more.links);
+    join(&mut report.packets, &mut more.packets);
     join(&mut report.tables, &mut more.tables);
     for (name, count) in more.counters {
         let total = report.counters.entry(name).or_default();
@@ -43,7 +50,13 @@ pub(crate) fn split(report: &Report) -> impl Iterator<Item = Report> {
         report.links.chunks(ROWS).map(|it| Report { links: it.into(), ..Report::default() });
     let tables = report.tables.iter().flat_map(split_table);
     let tables = tables.map(|table| Report { tables: vec![table], ..Report::default() });
-    std::iter::once(totals).chain(flows).chain(links).chain(tables)
+    let mut bytes = 0;
+    let packets = report.packets.chunk_by(move |packet, _| {
+        bytes = if bytes < CAPTURED { bytes } else { 0 } + size_of_val(packet) + packet.head.len();
+        bytes < CAPTURED
+    });
+    let packets = packets.map(|it| Report { packets: it.into(), ..Report::default() });
+    std::iter::once(totals).chain(flows).chain(links).chain(tables).chain(packets)
 }
 
 /// A table with no rows gives one piece, so that its file is still written.

@@ -35,6 +35,10 @@ pub(crate) enum Command {
     Conform(crate::conform::ConformOptions),
     /// Run a scenario over seeds and values of its keys, and give means with confidence intervals
     Sweep(crate::sweep::SweepOptions),
+    /// Make a result folder's report.html again, from its other files
+    Report(crate::report::ReportOptions),
+    /// Say whether two results agree, and if not, where and when their runs part
+    Diff(crate::diff::DiffOptions),
     /// Write a commented scenario to start from
     New(crate::new::NewOptions),
     /// Print the JSON Schema of scenario files, for editors
@@ -123,6 +127,9 @@ pub(crate) struct RunOptions {
     /// Replace earlier results in that folder
     #[arg(long)]
     pub(crate) force: bool,
+    /// Write the packets of this node to NODE.pcap; repeatable
+    #[arg(long, value_name = "NODE")]
+    pub(crate) pcap: Vec<String>,
     /// Where the daemon listens: HOST:PORT or unix:PATH [default: a free port on loopback]
     #[arg(long, value_name = "ADDRESS")]
     pub(crate) listen: Option<Address>,

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use backplane::client::{Applicant, Guest, host};
+use backplane::{
+    checkpoints::watched,
+    client::{Applicant, Guest, host},
+};
 use rtikit::{Fault, PartId};
 use scenario::{PartKind, Plan, Scenario, open_share};
 use sim_wired::{Hosts, Wired};
@@ -12,10 +15,11 @@ use crate::{args::AttachOptions, error::Error};
 
 /// A built-in simulator's registration and constructor.
 fn guest(scenario: Arc<Scenario>, plan: Arc<Plan>, part: PartId) -> Result<Guest, Fault> {
+    let checkpoints = scenario.trace.checkpoints.clone();
     macro_rules! built_in {
         ($model:ty) => {
             Ok(Guest::new(<$model>::ITEMS, move |codec| {
-                Ok(Box::new(<$model>::new(scenario, plan, part, codec)?))
+                Ok(watched(Box::new(<$model>::new(scenario, plan, part, codec)?), &checkpoints))
             }))
         };
     }
@@ -24,7 +28,7 @@ fn guest(scenario: Arc<Scenario>, plan: Arc<Plan>, part: PartId) -> Result<Guest
         PartKind::Hosts => built_in!(Hosts),
         PartKind::Wireless(_) => built_in!(Wireless),
         PartKind::Overlay => Ok(Guest::new(sim_overlay::ITEMS, move |codec| {
-            sim_overlay::built_in(scenario, plan, part, codec)
+            Ok(watched(sim_overlay::built_in(scenario, plan, part, codec)?, &checkpoints))
         })),
         kind => Err(Fault(format!("no built-in simulator takes a part of the kind {kind:?}"))),
     }

@@ -14,6 +14,9 @@ pub(crate) enum Error {
     /// The run failed, and the launcher says why.
     #[error("the run failed")]
     Reported,
+    /// Two results differ, and `diff` has said how.
+    #[error("the results differ")]
+    Different,
     /// The user stopped the run.
     #[error("interrupted")]
     Interrupted,
@@ -34,7 +37,7 @@ impl Error {
 
     pub(crate) fn status(&self) -> u8 {
         match self {
-            Self::Failed(_) | Self::Reported => 1,
+            Self::Failed(_) | Self::Reported | Self::Different => 1,
             Self::Input(_) => 2,
             Self::Interrupted => 130,
         }

@@ -14,12 +14,14 @@ mod attach;
 mod check;
 mod conform;
 mod cost;
+mod diff;
 mod error;
 mod federation;
 mod launch;
 mod new;
 mod progress;
 mod ranks;
+mod report;
 mod results;
 mod run;
 mod status;
@@ -40,6 +42,8 @@ fn main() -> ExitCode {
         Command::Status(options) => status::status(&options),
         Command::Conform(options) => conform::conform(&options),
         Command::Sweep(options) => sweep::sweep(&options),
+        Command::Report(options) => report::rebuild(&options),
+        Command::Diff(options) => diff::diff(&options),
         Command::New(options) => new::new(&options),
         Command::Schema => new::schema(),
         Command::Completions(options) => new::completions(&options),

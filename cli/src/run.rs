@@ -45,13 +45,23 @@ pub(crate) fn hold_run(
     starter: Starter<'_>,
 ) -> Result<(), Error> {
     let began = Instant::now();
-    let planned = Planned::load(&options.scenario)?;
+    let planned = Planned::load(&results::captures::asked_for(options))?;
+    results::captures::check(&planned)?;
     planned.loaded.notes.iter().for_each(|note| tell!("note: {note}"));
     let folder = Folder::claim(options.out.as_deref(), options.force, &options.scenario.path)?;
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let outcome =
-        runtime.map_err(Error::failed)?.block_on(federate(&planned, options, launches, starter))?;
+    let outcome = outcome_of(&planned, options, launches, starter)?;
     results::conclude(&planned, outcome, &folder, began)
+}
+
+/// Holds a run, and writes nothing.
+pub(crate) fn outcome_of(
+    planned: &Planned,
+    options: &RunOptions,
+    launches: bool,
+    starter: Starter<'_>,
+) -> Result<Outcome, Error> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    runtime.map_err(Error::failed)?.block_on(federate(planned, options, launches, starter))
 }
 
 async fn federate(

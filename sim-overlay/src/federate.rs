@@ -86,7 +86,10 @@ pub fn run<P: Protocol>(protocol: impl FnOnce(&Setup) -> Result<P, Box<dyn Error
             return Err(Fault("its program has a protocol, but the scenario's is built in".into()));
         }
         let protocol = protocol(&share.setup).map_err(|error| Fault(error.to_string()))?;
-        Ok(vec![Guest::new(ITEMS, move |codec| Ok(share.running(protocol, codec)))])
+        Ok(vec![Guest::new(ITEMS, move |codec| {
+            let checkpoints = &share.setup.scenario.trace.checkpoints;
+            Ok(backplane::checkpoints::watched(share.running(protocol, codec), checkpoints))
+        })])
     });
     match hosted {
         Ok(()) => return ExitCode::SUCCESS,

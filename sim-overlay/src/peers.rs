@@ -130,6 +130,12 @@ impl<P: Protocol> Simulator for Peers<P> {
 }
 
 impl<P: Protocol> Model for Peers<P> {
+    fn digests(&self, each: &mut dyn FnMut(kernel::EntityId, u64)) {
+        for Slot { entity, .. } in &self.slots {
+            each(entity.sender.id(), entity.digest.finish(entity.sender.id()));
+        }
+    }
+
     fn finish(mut self: Box<Self>, _: SimTime) -> Report {
         self.network.queue = Queue::new();
         let results = std::mem::take(&mut self.network.results);

@@ -45,6 +45,7 @@ mod routing;
 #[cfg(test)]
 mod testing;
 mod timeline;
+mod trace;
 mod wired;
 
 pub use host::Hosts;

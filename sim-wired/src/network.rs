@@ -4,6 +4,7 @@
 //! costs one event per hop, which runs at the node that it reaches and schedules its arrival at the
 //! next. Omitted: fragmentation, ICMP, multicast and any time spent in a router besides queueing.
 
+mod probe;
 mod undo;
 mod warm;
 
@@ -95,6 +96,7 @@ pub(crate) struct Network {
     pub(crate) codec: Codec,
     /// The events that can still be undone; none in a conservative run.
     pub(crate) history: History<Event, Undo>,
+    pub(crate) probe: Option<Box<probe::Probe>>,
 }
 
 impl Network {
@@ -143,6 +145,7 @@ impl Network {
             drops: Default::default(),
             marks: 0,
             history: History::new(nodes.len() as u32),
+            probe: probe::Probe::new(scenario, &plan, part),
             nodes,
             ports,
             lines,
@@ -338,6 +341,7 @@ impl Network {
         }
         let (packets, alarm) = ospf.run(&self.atlas, node, now.time(), message);
         for (port, packet) in packets {
+            self.originate::<J>(slot, &packet);
             self.transmit::<J>((slot, port), now, packet, turn);
         }
         if let Some(alarm) = alarm {

@@ -46,6 +46,7 @@ impl<const J: bool> Below for Running<'_, J> {
     fn send(&mut self, end: u32, mut packet: Packet) {
         let Network { routing, atlas, .. } = self.network;
         routing.prepare(atlas, self.now.time(), (packet.at, end), &mut packet);
+        self.network.originate::<J>(self.slot, &packet);
         self.network.forward::<J>(self.slot, self.now, packet, self.turn);
     }
 
@@ -221,11 +222,18 @@ impl Simulator for Wired {
 }
 
 impl Model for Wired {
+    fn digests(&self, each: &mut dyn FnMut(EntityId, u64)) {
+        for node in &self.network.nodes {
+            each(node.sender.id(), node.digest.finish(node.sender.id()));
+        }
+    }
+
     fn finish(mut self: Box<Self>, end: SimTime) -> Report {
         self.roll_back_to(end);
         // The packets on their way are most of a large run's memory, and the report is large too.
         self.network.queue = kernel::Queue::new();
         let mut report = Report { events: self.events, ..Report::default() };
+        self.network.report_probe(end, &self.stack, &mut report);
         self.stack.report(&mut report);
         self.stack = Stack::default();
         self.report_unreachable(&mut report);

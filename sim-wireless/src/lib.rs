@@ -43,6 +43,7 @@
 
 mod agenda;
 mod aodv;
+mod capture;
 mod gateway;
 mod mac;
 mod network;

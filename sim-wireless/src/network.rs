@@ -13,6 +13,7 @@ use crate::{
     EVERYONE, StationId,
     agenda::{Agenda, Event},
     aodv::{Action, Context, Router},
+    capture::Captures,
     gateway::Gateway,
     mac::{Indication, Mac, Outgoing},
     packet::{Handle, Pool},
@@ -55,6 +56,7 @@ pub(crate) struct Network {
     pub(crate) gateway: Option<Gateway>,
     pub(crate) counts: Vec<Counts>,
     pub(crate) codec: Codec,
+    pub(crate) captures: Option<Captures>,
     /// Station 0's node.
     pub(crate) first: NodeId,
     plan: Arc<Plan>,
@@ -68,9 +70,13 @@ impl Network {
     pub(crate) fn new(scenario: &Scenario, index: usize, plan: Arc<Plan>, codec: Codec) -> Self {
         let network = &scenario.wireless[index];
         let (first, stations) = (network.nodes.start, network.positions.len());
+        let (mut mac, captures) =
+            (Mac::new(network, scenario.seed), Captures::new(scenario, network));
+        mac.aired = captures.as_ref().map(|_| Vec::new());
         Self {
             agenda: Agenda::new(EntityId::lower(first)),
-            mac: Mac::new(network, scenario.seed),
+            mac,
+            captures,
             pool: Pool::default(),
             gateway: network.gateway.map(|link| Gateway::new(scenario, link, first)),
             counts: vec![Counts::default(); stations],
@@ -119,6 +125,10 @@ impl Network {
             }
             Event::Mac(owner, stage) => {
                 self.mac.proceed(owner, stage, &mut self.agenda);
+                if let (Some(captures), Some(aired)) = (&mut self.captures, &mut self.mac.aired) {
+                    let now = self.agenda.now;
+                    aired.drain(..).for_each(|it| captures.add(now, &it, &self.pool, &self.codec));
+                }
                 let mut indications = std::mem::take(&mut self.mac.indications);
                 indications.drain(..).for_each(|indication| self.indicate(indication, turn));
                 // Only the stages of an exchange add any.

@@ -43,6 +43,9 @@ pub(crate) fn report(mut network: Network, name: &str, end: SimTime) -> Report {
     }
     report.dropped_packets = ip.iter().flat_map(|it| it.drops).sum();
     report.tables.push(Table::new("stations", columns));
+    if let Some(captures) = network.captures {
+        captures.report(&mut report);
+    }
     if let Some(link) = network.gateway.map(|gateway| gateway.finish(end)) {
         report.packet_hops += link.packets;
         report.dropped_packets += link.drops;

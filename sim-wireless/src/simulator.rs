@@ -109,6 +109,11 @@ impl Simulator for Wireless {
 }
 
 impl Model for Wireless {
+    fn digests(&self, each: &mut dyn FnMut(EntityId, u64)) {
+        let entity = EntityId::lower(self.network.first);
+        each(entity, self.digest.finish(entity));
+    }
+
     fn finish(self: Box<Self>, end: SimTime) -> Report {
         let digest = self.digest.finish(EntityId::lower(self.network.first));
         Report { digest, events: self.events, ..results::report(self.network, &self.name, end) }

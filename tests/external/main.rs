@@ -5,6 +5,7 @@
 mod common;
 
 mod adhoc;
+mod browser;
 mod campus;
 mod data;
 mod hosts;
@@ -13,4 +14,5 @@ mod own_protocol;
 mod pdns;
 mod python;
 mod red;
+mod tshark;
 mod zoo;

@@ -2,7 +2,7 @@
 
 use rtikit::Fault;
 
-use super::{Item, Kind};
+use super::{Ipv4Codec, Ipv4Error, Item, Kind};
 
 const NO_SLOT: u16 = u16::MAX;
 /// The width that stands for [`Kind::Bytes`].
@@ -15,6 +15,8 @@ pub struct Codec {
     exports: Vec<(u16, u8)>,
     /// By identifier: the slot and the width.
     imports: Vec<(u16, u8)>,
+    /// Reads those of the standard items that anyone has registered.
+    standard: Option<Box<Ipv4Codec>>,
 }
 
 /// An item of a message.
@@ -56,7 +58,25 @@ impl Codec {
         for (slot, &id) in ids.iter().enumerate() {
             imports[id].0 = slot as u16;
         }
-        Self { exports: ids.iter().map(|&id| (id as u16, imports[id].1)).collect(), imports }
+        let standard = table.iter().map(|item| {
+            let same = |it: &Item| it.key() == item.key() && it.kind == item.kind;
+            (Ipv4Codec::ITEMS.iter().position(same).map_or(NO_SLOT, |it| it as u16), width(item))
+        });
+        let standard = Self { exports: Vec::new(), imports: standard.collect(), standard: None };
+        Self {
+            exports: ids.iter().map(|&id| (id as u16, imports[id].1)).collect(),
+            imports,
+            standard: Some(Box::new(Ipv4Codec(standard))),
+        }
+    }
+
+    /// The packet in `message` as it would be on the wire, whichever of its items are baggage here.
+    pub fn to_ipv4(&self, message: &[u8]) -> Result<Vec<u8>, Ipv4Error> {
+        let mut packet = Vec::new();
+        if let Some(standard) = &self.standard {
+            standard.import(message, |_| {})?.write(&mut packet);
+        }
+        Ok(packet)
     }
 
     /// Appends items to `message`.

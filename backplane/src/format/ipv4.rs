@@ -68,7 +68,7 @@ fn malformed(cause: impl ToString) -> Ipv4Error {
 
 /// Converts for a simulator whose native form is the packet on the wire.
 #[derive(Clone, Debug)]
-pub struct Ipv4Codec(Codec);
+pub struct Ipv4Codec(pub(super) Codec);
 
 /// The standard items of one message, known to make a packet.
 #[derive(Clone, Debug)]

@@ -131,6 +131,11 @@ impl Draft<'_> {
         self.write(&name, write)
     }
 
+    /// The names of the files so far, each with the path that it has until it is published.
+    pub(super) fn files(&self) -> Vec<(String, PathBuf)> {
+        self.names.iter().map(|name| (name.clone(), self.folder.partial(name))).collect()
+    }
+
     fn write(
         &self,
         name: &str,

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use backplane::report::{self, Column, ColumnType, FlowResult, LinkResult, Report, Table};
+use backplane::report::{
+    self, CapturedPacket, Column, ColumnType, FlowResult, LinkResult, Report, Table,
+};
 use scenario::Scenario;
 
 use super::tables::{compare, sorted_rows};
@@ -18,6 +20,8 @@ pub(crate) struct Results {
     pub(crate) links: Vec<LinkResult>,
     /// By name. Their rows are in no order.
     pub(crate) tables: BTreeMap<String, Table>,
+    /// Each node's in order of time.
+    pub(crate) packets: Vec<CapturedPacket>,
 }
 
 impl Results {
@@ -29,6 +33,7 @@ impl Results {
             flows: flows.collect(),
             links: Vec::new(),
             tables: BTreeMap::new(),
+            packets: Vec::new(),
         }
     }
 
@@ -37,6 +42,7 @@ impl Results {
         let flows = std::mem::take(&mut report.flows);
         let mut links = std::mem::take(&mut report.links);
         let tables = std::mem::take(&mut report.tables);
+        let packets = std::mem::take(&mut report.packets);
         report::merge(&mut self.totals, report.clone());
         for more in flows {
             let unknown = || format!("on flow {}, which the scenario does not have", more.flow);
@@ -52,6 +58,12 @@ impl Results {
             let (link, side) = (it.link, it.side);
             return Err(format!("on side {side} of link {link}, which the scenario does not have"));
         }
+        if !packets.iter().all(|packet| super::captures::is_sound(scenario, packet)) {
+            return Err(
+                "a captured packet of a wrong length, or of a node that is not captured".into()
+            );
+        }
+        self.packets.extend(packets);
         if links.len() > self.links.len() {
             std::mem::swap(&mut self.links, &mut links);
         }

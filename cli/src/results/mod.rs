@@ -1,8 +1,11 @@
 //! What a run leaves: its result folder and the summary on the screen.
 
+pub(crate) mod captures;
 mod folder;
+mod map;
 mod merged;
 pub(crate) mod rows;
+mod stored;
 mod summary;
 mod tables;
 
@@ -10,9 +13,10 @@ use std::{io::Write, time::Instant};
 
 use backplane::daemon::{Outcome, Verdict};
 pub(crate) use folder::Folder;
+pub(crate) use stored::Stored;
 
 use self::{merged::Results, summary::Summary};
-use crate::{error::Error, federation::Planned};
+use crate::{error::Error, federation::Planned, report};
 
 /// Writes the results, prints the summary, and says how the command ends.
 pub(crate) fn conclude(
@@ -65,6 +69,10 @@ fn write(
     for table in results.tables.values() {
         draft.add(&format!("{}.csv", table.name), |out| tables::other(out, scenario, table))?;
     }
+    captures::write(&mut draft, scenario, &results.packets, &mut summary.notes)?;
+    draft.add(report::MAP, |out| map::write(out, planned, results, summary.end))?;
+    let files = draft.files();
+    draft.add(report::PAGE, |out| report::write(out, serde_json::to_value(&*summary)?, &files))?;
     draft.publish(|files| {
         summary.files = files;
         serde_json::to_string_pretty(summary)

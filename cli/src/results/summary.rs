@@ -50,7 +50,7 @@ pub(crate) struct Summary {
     wall_s: f64,
     daemon_peak_rss_bytes: u64,
     federates: Vec<Federate>,
-    notes: Vec<String>,
+    pub(super) notes: Vec<String>,
     pub(super) files: Vec<String>,
 }
 

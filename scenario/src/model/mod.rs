@@ -7,6 +7,7 @@ mod overlay;
 mod plan;
 mod routing;
 mod topology;
+mod trace;
 mod traffic;
 mod wireless;
 
@@ -17,6 +18,7 @@ pub use routing::*;
 use rtikit::{SimTime, Span};
 use serde::{Deserialize, Serialize};
 pub use topology::*;
+pub use trace::*;
 pub use traffic::*;
 pub use wireless::*;
 
@@ -42,6 +44,8 @@ pub struct Scenario {
     pub wireless: Vec<Wireless>,
     /// Peers and their protocol.
     pub overlay: Option<Overlay>,
+    /// What is recorded on the way.
+    pub trace: Trace,
 }
 
 impl Scenario {

@@ -16,6 +16,7 @@ mod queue;
 mod routing;
 mod tcp;
 pub(crate) mod topology;
+mod trace;
 mod traffic;
 pub(crate) mod wireless;
 
@@ -73,6 +74,8 @@ pub(crate) struct File {
     /// Processes of the run: third parties' simulators, and built-in ones with chosen nodes.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     federate: Vec<federate::Federate>,
+    /// What to record during the run: flows and queues over time, and packets.
+    trace: Option<trace::Trace>,
     /// Fingerprints of input files, written with each result so that a rerun can tell of changes.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub inputs: BTreeMap<String, String>,
@@ -129,6 +132,7 @@ impl File {
         traffic::resolve(&mut self.traffic, own_flows, loader)?;
         each("federate", &mut self.federate, |federate, _| federate.resolve(loader))?;
         inside("overlay", self.overlay.as_mut().map_or(Ok(()), |it| it.resolve(loader)))?;
+        inside("trace", self.trace.as_mut().map_or(Ok(()), |it| it.resolve(loader)))?;
         each("wireless", &mut self.wireless, |network, _| network.check_halves(loader))
     }
 }

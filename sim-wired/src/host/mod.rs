@@ -21,6 +21,7 @@ use scenario::{FIRST_PORT, Flow, NodeId, Scenario, Transport, address_of, node_a
 pub use simulator::Hosts;
 
 use crate::packet::{Packet, TCP, UDP};
+use crate::trace::{Sample, Subject};
 
 /// The most that IP allows: generated networks can have paths longer than the usual 64 hops.
 const TTL: u8 = 255;
@@ -353,6 +354,20 @@ impl Stack {
     /// Appends all that an event for a port may change, for the checking mode.
     pub(crate) fn describe(&self, node: NodeId, port: u16, text: &mut String) {
         _ = write!(text, "{:?}, counts: {:?}, ", self.end(node, port).1, self.counts);
+    }
+
+    /// The state of a traced flow end.
+    pub(crate) fn sample(&self, node: NodeId, subject: Subject) -> Sample {
+        let mut result = FlowResult::default();
+        if let Subject::Sender(port) | Subject::Receiver(port) = subject {
+            match self.find(node, port).1 {
+                Slot::Sender(at) => return self.senders[at as usize].sample(),
+                Slot::Receiver(at) => self.receivers[at as usize].report(&mut result),
+                Slot::Sink(at) => self.sinks[at as usize].report(&mut result),
+                Slot::Source(_) | Slot::Unused => {}
+            }
+        }
+        [result.delivered_bytes, 0, 0, 0]
     }
 
     /// Adds what each end knows of its flow, and the counters that are not zero.

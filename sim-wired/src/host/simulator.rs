@@ -11,6 +11,7 @@ use scenario::{NodeId, Plan, Scenario};
 use super::{Below, Stack, Timer};
 use crate::exchange;
 use crate::packet::Packet;
+use crate::trace::Tracer;
 
 /// TCP, UDP and traffic for nodes whose lower layers belong to another simulator.
 ///
@@ -26,6 +27,7 @@ pub struct Hosts {
     part: PartId,
     codec: Codec,
     events: u64,
+    tracer: Option<Tracer>,
 }
 
 #[derive(Clone, Debug)]
@@ -84,11 +86,15 @@ impl Hosts {
             let key = entities[(node - first) as usize].0.key(Moment::at(at));
             queue.push(key, Event::Timer(node, timer));
         });
-        Ok(Self { stack, queue, entities, first, plan, part, codec, events: 0 })
+        let tracer = Tracer::new(&scenario, |node| plan.upper[node as usize] == part, |_| false);
+        Ok(Self { stack, queue, entities, first, plan, part, codec, events: 0, tracer })
     }
 
     fn handle(&mut self, key: Key, event: Event, turn: &mut Turn) {
         let (Event::Packet(Packet { at: node, .. }) | Event::Timer(node, _)) = event;
+        if let Some(tracer) = &mut self.tracer {
+            tracer.reach(node, key.time(), |node, subject, _| self.stack.sample(node, subject));
+        }
         let (sender, digest) = &mut self.entities[(node - self.first) as usize];
         let (queue, codec, lower) = (&mut self.queue, &self.codec, self.plan.lower[node as usize]);
         let outlet = &mut Outlet { now: key.moment(), sender, queue, turn, codec, lower };
@@ -135,11 +141,20 @@ impl Simulator for Hosts {
 }
 
 impl Model for Hosts {
-    fn finish(self: Box<Self>, _: SimTime) -> Report {
+    fn digests(&self, each: &mut dyn FnMut(EntityId, u64)) {
+        for (sender, digest) in &self.entities {
+            each(sender.id(), digest.finish(sender.id()));
+        }
+    }
+
+    fn finish(self: Box<Self>, end: SimTime) -> Report {
         let terms = self.entities.iter().map(|(sender, digest)| digest.finish(sender.id()));
         let digest = terms.fold(0, u64::wrapping_add);
         let mut report = Report { digest, events: self.events, ..Report::default() };
         self.stack.report(&mut report);
+        if let Some(tracer) = self.tracer {
+            tracer.report(end, |node, subject, _| self.stack.sample(node, subject), &mut report);
+        }
         report
     }
 }

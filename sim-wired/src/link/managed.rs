@@ -51,6 +51,10 @@ impl Managed {
         Self { random, red, codel, held: VecDeque::new(), held_bytes: 0, served: None }
     }
 
+    pub(super) fn held(&self) -> Waiting {
+        Waiting { packets: self.held.len() as u64, bytes: self.held_bytes }
+    }
+
     /// Takes a packet that is to leave by `port`.
     pub(crate) fn offer(
         &mut self,

@@ -176,6 +176,26 @@ impl Port {
         Waiting { packets: spare.list.len() as u64, bytes: spare.list_bytes }
     }
 
+    /// The packets and bytes that wait just before `now`, the bytes that it has begun to send, and
+    /// its drops. It changes nothing, since an optimistic part may yet run an earlier event.
+    pub(crate) fn sample(&self, now: SimTime, line: &Line, spares: &Spares) -> [u64; 4] {
+        let spare = spares.0.get(self.spare as usize);
+        let last = SimTime::from_ps(now.as_ps().saturating_sub(1));
+        let waiting = match spare {
+            _ if line.holds => {
+                spare.and_then(|it| it.managed.as_ref()).map(|it| it.held()).unwrap_or_default()
+            }
+            Some(spare) if self.length == MIXED && self.free_at > last => {
+                let gone = spare.list.iter().take_while(|&&(turn, _)| turn <= last);
+                let bytes = spare.list_bytes - gone.clone().map(|it| u64::from(it.1)).sum::<u64>();
+                Waiting { packets: (spare.list.len() - gone.count()) as u64, bytes }
+            }
+            _ => { *self }.waiting(last, line, &mut Spares::default()),
+        };
+        let sent = self.bytes - if line.holds { 0 } else { waiting.bytes };
+        [waiting.packets, waiting.bytes, sent, spares.drops(self)]
+    }
+
     /// The packets that it began to send before `end`, their bytes, and the time spent sending.
     pub(crate) fn sent(&mut self, end: SimTime, line: &Line, spares: &mut Spares) -> [u64; 3] {
         let last = SimTime::from_ps(end.as_ps().saturating_sub(1));

@@ -27,7 +27,7 @@ const KEPT_MAPS: usize = 64;
 /// summary-LSA for each router of the domain.
 #[derive(Debug, Default)]
 pub(super) struct Area {
-    id: u32,
+    pub(super) id: u32,
     /// The routers with a link in it, in order.
     pub(super) members: Vec<u32>,
     /// The members that are in another area too, in order.
@@ -46,6 +46,20 @@ impl Area {
             let first = self.members.len() as u32 + border as u32 * self.routers;
             first..first + self.routers
         })
+    }
+
+    /// The router that originates the LSA in `slot` and, for a summary, the router that it is about.
+    pub(super) fn origin(&self, slot: Slot) -> Option<(u32, Option<u32>)> {
+        let Some(summary) = slot.checked_sub(self.members.len() as u32) else {
+            return Some((self.members[slot as usize], None));
+        };
+        let border = *self.borders.get(summary.checked_div(self.routers)? as usize)?;
+        Some((self.members[border as usize], Some(summary % self.routers)))
+    }
+
+    /// Whether the originator of a router-LSA is a border router.
+    pub(super) fn is_border(&self, member: u32) -> bool {
+        self.borders.binary_search(&member).is_ok()
     }
 
     fn slots(&self) -> u64 {
@@ -114,7 +128,7 @@ pub(super) struct Domain {
     latest: FxHashMap<(usize, Slot), Arc<Lsa>>,
 }
 
-fn area_id(atlas: &Atlas, link: LinkId) -> u32 {
+pub(super) fn area_id(atlas: &Atlas, link: LinkId) -> u32 {
     atlas.scenario.routing.ospf.areas.get(link as usize).copied().unwrap_or(0)
 }
 

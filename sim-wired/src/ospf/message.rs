@@ -37,7 +37,7 @@ pub(super) type Slot = u32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Version {
     pub(super) sequence: u32,
-    checksum: u64,
+    pub(super) checksum: u64,
 }
 
 /// A full adjacency, as a router-LSA lists it.

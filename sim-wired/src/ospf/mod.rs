@@ -15,6 +15,7 @@ mod interface;
 mod message;
 mod router;
 mod undo;
+mod wire;
 
 use std::collections::BTreeMap;
 

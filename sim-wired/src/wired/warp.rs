@@ -35,6 +35,9 @@ impl Rewind<Event, Undo> for Wired {
         let node = &mut self.network.nodes[event.slot() as usize];
         node.digest.retract(key, event.fingerprint());
         node.sender.rewind(sent);
+        if let Some(probe) = &mut self.network.probe {
+            probe.undo(node.id(), key);
+        }
         self.events -= 1;
     }
 
@@ -47,7 +50,9 @@ impl Wired {
     /// Whether an event can be run with no regard for those that were run before it.
     #[inline]
     pub(super) fn is_carefree(&self) -> bool {
-        self.network.history.tally().uncommitted == 0 && self.checker.is_none()
+        self.network.history.tally().uncommitted == 0
+            && self.checker.is_none()
+            && self.network.probe.is_none()
     }
 
     /// Runs up to so many events, with records if they are `speculative`.
@@ -77,6 +82,9 @@ impl Wired {
     fn run_one(&mut self, key: Key, event: Event, turn: &mut Turn, speculative: bool) {
         if speculative {
             self.network.history.open(event.slot(), key, event.clone());
+        }
+        if self.network.probe.is_some() {
+            self.network.observe(key, &event, &self.stack);
         }
         self.handle::<true>(key, event, turn);
         self.network.history.close();

@@ -7,14 +7,15 @@
 //! answered, a time-out is set only when it will expire.
 
 mod contention;
+mod monitor;
 mod queue;
 
 use kernel::Stream;
 use rtikit::{SimTime, Span};
 use scenario::{Buffer, Position, Wireless};
 
-pub(crate) use self::queue::Outgoing;
 use self::{contention::Contention, queue::Backlog};
+pub(crate) use self::{monitor::Aired, queue::Outgoing};
 use crate::{
     EVERYONE, StationId,
     agenda::{Agenda, Event},
@@ -106,6 +107,8 @@ struct Station {
 pub(crate) struct Mac {
     /// What has happened, for the caller to take.
     pub(crate) indications: Vec<Indication>,
+    /// If this is not `None`, each frame that ends is added, for the caller to take.
+    pub(crate) aired: Option<Vec<Aired>>,
     stations: Vec<Station>,
     medium: Medium,
     contention: Contention,
@@ -130,6 +133,7 @@ impl Mac {
         let slowest_ack = Mode::new(standard, standard.rates()[0]).duration(ANSWER_BYTES);
         Self {
             indications: Vec::new(),
+            aired: None,
             stations: vec![Station::default(); stations],
             medium: Medium::new(network, seed),
             contention: Contention::new(stations, &timing, slowest_ack),
@@ -271,6 +275,7 @@ impl Mac {
             Frame::Data => data_bytes(exchange.outgoing),
             Frame::Cts | Frame::Ack => ANSWER_BYTES,
         };
+        let mut aired = self.aired.is_some().then(|| self.describe(frame, owner, &exchange));
         let mut hearing = Hearing {
             nav: now + self.reservation(frame, &exchange),
             sensing: Sensing { contention: &mut self.contention, now },
@@ -280,12 +285,14 @@ impl Mac {
             packet,
             outcome: None,
         };
-        self.medium.end(
-            sender,
-            &self.modes[mode_of(frame, exchange.outgoing)],
-            bytes,
-            &mut hearing,
-        );
+        let mode = &self.modes[mode_of(frame, exchange.outgoing)];
+        match &mut aired {
+            None => self.medium.end(sender, mode, bytes, &mut hearing),
+            Some(aired) => self.medium.end(sender, mode, bytes, &mut aired.beside(&mut hearing)),
+        }
+        if let Some(list) = &mut self.aired {
+            list.extend(aired);
+        }
         let outcome = hearing.outcome;
         let collided =
             matches!(outcome, Some(Reception::Missed | Reception::Garbled { collided: true }));

@@ -73,6 +73,11 @@ impl Mode {
         Self::new(standard, slower.unwrap_or(rate))
     }
 
+    /// Its rate in units of 500 kb/s.
+    pub(crate) fn half_megabits(&self) -> u8 {
+        (self.bits_in_4us / 2) as u8
+    }
+
     /// The time on the air of a MAC frame of `bytes`.
     pub(crate) fn duration(&self, bytes: u32) -> Span {
         // OFDM adds 16 service bits and 6 tail bits, and fills its last symbol (§17.4.3).

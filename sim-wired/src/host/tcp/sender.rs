@@ -1,7 +1,7 @@
 //! The end of a connection that opens it and sends data: the handshake, the loss-free path and the
 //! retransmission timer. What follows a loss or a mark is in [`recovery`](super::recovery).
 
-use backplane::report::FlowResult;
+use backplane::report::{Column, FlowResult};
 use rtikit::{SimTime, Span};
 use scenario::{Flow, Variant};
 
@@ -153,6 +153,20 @@ impl Sender {
 
     pub(in crate::host) fn start(&self) -> SimTime {
         self.alarm.event
+    }
+
+    /// cwnd, ssthresh, what is in flight and the smoothed round-trip time, where they are known.
+    pub(in crate::host) fn sample(&self) -> [u64; 4] {
+        let unless = |unknown: bool, value: u64| if unknown { Column::EMPTY } else { value };
+        let (size, threshold) = (self.window.size, self.window.threshold);
+        let flight = self.high - self.unacknowledged;
+        let open = self.state == State::Open || self.state == State::Finished && flight > 0;
+        [
+            unless(!open, size.into()),
+            unless(!open || threshold == u32::MAX, threshold.into()),
+            unless(!open, flight.into()),
+            unless(!open || self.srtt == Span::ZERO, self.srtt.as_ps()),
+        ]
     }
 
     pub(in crate::host) fn report(&self, result: &mut FlowResult) {

@@ -1,0 +1,104 @@
+//! `simplane diff`: whether two results agree, and if not, where their runs part.
+
+mod files;
+mod replay;
+
+use std::path::PathBuf;
+
+use clap::Args;
+use rtikit::SimTime;
+
+use self::replay::{Parting, Replay};
+use crate::{console::counted, error::Error, results::Stored};
+
+/// So many entities are named.
+const NAMED: usize = 5;
+
+#[derive(Debug, Args)]
+pub(crate) struct DiffOptions {
+    /// A result folder
+    a: PathBuf,
+    /// Another
+    b: PathBuf,
+    /// Compare the stored files, and do not run the scenarios again
+    #[arg(long)]
+    no_rerun: bool,
+}
+
+pub(crate) fn diff(options: &DiffOptions) -> Result<(), Error> {
+    let both = [Stored::open(&options.a)?, Stored::open(&options.b)?];
+    let [a, b] = both.each_ref().map(digest_of);
+    let differences = files::differences(&both)?;
+    if a == b && differences.is_empty() {
+        say!("The results agree: both have the digest {a}, and their tables are the same.");
+        return Ok(());
+    }
+    say!("The results differ.");
+    for (letter, stored) in ["A", "B"].into_iter().zip(&both) {
+        let status = stored.summary["status"].as_str().unwrap_or_default();
+        say!("  {letter}  {}  {status:11}  {}", digest_of(stored), stored.folder.display());
+    }
+    differences.iter().chain(&files::settings(&both)).for_each(|it| say!("\n{it}"));
+    if a == b {
+        say!("\nThe digests agree, so both runs had the same events.");
+    } else if !options.no_rerun {
+        match locate(&both) {
+            Ok(()) => {}
+            Err(Error::Interrupted) => return Err(Error::Interrupted),
+            Err(error) => {
+                say!("\nWhere they part is unknown, as they cannot be run again: {error}")
+            }
+        }
+    }
+    Err(Error::Different)
+}
+
+fn digest_of(stored: &Stored) -> &str {
+    stored.summary["digest"].as_str().unwrap_or_default()
+}
+
+fn locate(both: &[Stored; 2]) -> Result<(), Error> {
+    let mut replays = [Replay::new(&both[0])?, Replay::new(&both[1])?];
+    tell!("running both scenarios again, to find where they part");
+    let (digests, parting) = replay::search(&mut replays)?;
+    let mut faithful = true;
+    for ((stored, replay), digest) in both.iter().zip(&replays).zip(digests) {
+        let (folder, digest) = (stored.folder.display(), format!("{digest:016x}"));
+        if stored.summary["status"] != "complete" {
+            say!("\n{folder} stopped early, at {} s.", stored.summary["simulated_s"]);
+        } else if digest != digest_of(stored) {
+            faithful = false;
+            say!("\n{folder} does not reproduce: its scenario now gives the digest {digest}.");
+            replay.suspects(stored).iter().for_each(|suspect| say!("  {suspect}"));
+        }
+    }
+    let runs = if faithful { "The runs" } else { "The new runs" };
+    match parting {
+        Parting::Never { .. } if digests[0] == digests[1] => {
+            say!("\nRun again to their ends, the two scenarios agree with each other.");
+        }
+        Parting::Never { until } if replays.iter().any(|it| it.end() > until) => {
+            say!("\n{runs} agree until {until}, where the shorter ends.");
+        }
+        Parting::Never { .. } => {
+            say!(
+                "\n{runs} agree in every built-in simulator, and differ in what third parties got."
+            );
+        }
+        Parting::Within { from, to, entities } => {
+            let (from, to) = (seconds(from), seconds(to));
+            say!("\n{runs} agree before {from} s, and part before {to} s, at");
+            entities.iter().take(NAMED).for_each(|entity| say!("  {entity}"));
+            if entities.len() > NAMED {
+                say!("  and {}", counted(entities.len() - NAMED, "other"));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn seconds(time: SimTime) -> String {
+    let text = format!("{:013}", time.as_ps());
+    let (whole, fraction) = text.split_at(text.len() - 12);
+    format!("{whole}.{fraction}").trim_end_matches('0').trim_end_matches('.').to_owned()
+}

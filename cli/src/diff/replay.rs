@@ -1,0 +1,177 @@
+//! Running two stored scenarios again, with digests at ever closer times.
+//!
+//! A digest sums up all earlier events, so two runs that have parted do not meet again. Each round
+//! cuts the interval in which they parted into a thousand, and runs only to its end.
+
+use std::collections::BTreeMap;
+
+use backplane::{
+    checkpoints::{DIGESTS, ENTITIES},
+    daemon::Verdict,
+};
+use clap::{Args, Command, FromArgMatches};
+use kernel::EntityId;
+use rtikit::SimTime;
+use scenario::Trace;
+
+use crate::{args::RunOptions, error::Error, federation::Planned, results::Stored, run};
+
+const CUTS: u64 = 1000;
+/// Narrower intervals are not cut: packets that arrive so close together are simultaneous enough.
+const FINEST_PS: u64 = 1000;
+
+/// A stored scenario, ready to run.
+pub(super) struct Replay {
+    options: RunOptions,
+    planned: Planned,
+}
+
+/// What one run gave.
+#[derive(Default)]
+struct Seen {
+    digest: u64,
+    /// The built-in simulators' digest before each time that was asked for.
+    checkpoints: Vec<u64>,
+    /// Each entity's term at the end.
+    entities: BTreeMap<u64, u64>,
+}
+
+pub(super) enum Parting {
+    Never {
+        until: SimTime,
+    },
+    /// The first event that differs is at `from` or later, and before `to`.
+    Within {
+        from: SimTime,
+        to: SimTime,
+        entities: Vec<String>,
+    },
+}
+
+impl Replay {
+    pub(super) fn new(stored: &Stored) -> Result<Self, Error> {
+        let words = ["run".into(), "--".into(), stored.folder.join("scenario.toml")];
+        let matches = RunOptions::augment_args(Command::new("run")).try_get_matches_from(words);
+        let options = matches.and_then(|it| RunOptions::from_arg_matches(&it));
+        let options = options.map_err(Error::failed)?;
+        let mut planned = Planned::load(&options.scenario)?;
+        planned.loaded.scenario.trace = Trace::default();
+        let mut federates = planned.plan.federates.iter().enumerate();
+        match federates.find(|(place, it)| planned.is_third_party(*place) && it.command.is_empty())
+        {
+            Some((_, it)) => Err(Error::Failed(format!("federate `{}` has no command", it.name))),
+            None => Ok(Self { options, planned }),
+        }
+    }
+
+    pub(super) fn end(&self) -> SimTime {
+        self.planned.loaded.scenario.end()
+    }
+
+    /// What may have kept it from giving the digest that is `stored`.
+    pub(super) fn suspects(&self, stored: &Stored) -> Vec<String> {
+        let notes = self.planned.loaded.notes.iter();
+        let mut suspects: Vec<_> = notes.filter(|it| it.contains("has changed")).cloned().collect();
+        let (then, now) = (&stored.summary["simplane"], env!("CARGO_PKG_VERSION"));
+        if let Some(then) = then.as_str().filter(|&then| then != now) {
+            suspects.push(format!("it was made by simplane {then}, and this is {now}"));
+        }
+        for it in self.planned.plan.federates.iter().filter(|it| !it.command.is_empty()) {
+            let name = &it.name;
+            suspects.push(format!(
+                "the program of `{name}` may have changed, or may not repeat itself"
+            ));
+        }
+        if suspects.is_empty() {
+            suspects.push(
+                "no input file has changed: the folder was edited, or another build of simplane \
+                 made it, or this is a fault in simplane"
+                    .into(),
+            );
+        }
+        suspects
+    }
+
+    /// Runs the events before `end`. The scenario keeps its duration, on which traffic may depend.
+    fn run(&mut self, times: &[SimTime], end: SimTime) -> Result<Seen, Error> {
+        self.planned.loaded.scenario.trace.checkpoints = times.to_vec();
+        self.planned.layout.end = end;
+        let outcome = run::outcome_of(&self.planned, &self.options, true, &mut |_, _, _| Ok(()))?;
+        match outcome.verdict {
+            Verdict::Complete => {}
+            Verdict::Interrupted(_) => return Err(Error::Interrupted),
+            Verdict::Failed { cause, .. } => return Err(Error::Failed(cause)),
+        }
+        let mut seen = Seen { checkpoints: vec![0; times.len()], ..Seen::default() };
+        for report in outcome.federates.iter().map(|it| &it.report) {
+            seen.digest = seen.digest.wrapping_add(report.digest);
+            for table in &report.tables {
+                let [keys, terms] = &table.columns[..] else { continue };
+                for (&key, &term) in keys.integers.iter().zip(&terms.integers) {
+                    let sum = match &*table.name {
+                        DIGESTS => seen.checkpoints.get_mut(key as usize),
+                        ENTITIES => Some(seen.entities.entry(key).or_default()),
+                        _ => None,
+                    };
+                    sum.into_iter().for_each(|sum| *sum = sum.wrapping_add(term));
+                }
+            }
+        }
+        Ok(seen)
+    }
+
+    fn name(&self, entity: EntityId) -> String {
+        let (scenario, node) = (&self.planned.loaded.scenario, entity.node());
+        let name = || scenario.topology.names.get(node);
+        match scenario.wireless.iter().find(|it| it.nodes.contains(&node)) {
+            _ if entity.is_upper() && !self.planned.plan.peers.is_empty() => format!("peer {node}"),
+            _ if node >= scenario.topology.node_count() => format!("entity {}", entity.raw()),
+            _ if entity.is_upper() => format!("the upper layers of node `{}`", name()),
+            Some(network) => format!("wireless network `{}`", network.name),
+            None => format!("node `{}`", name()),
+        }
+    }
+}
+
+/// The digests of both whole runs, and where they part.
+pub(super) fn search([a, b]: &mut [Replay; 2]) -> Result<([u64; 2], Parting), Error> {
+    let until = a.end().min(b.end());
+    let (mut from, mut to) = (SimTime::ZERO, until);
+    let mut times = cut(from, to);
+    let mut seen = [a.run(&times, a.end())?, b.run(&times, b.end())?];
+    let digests = seen.each_ref().map(|it| it.digest);
+    loop {
+        let mut pairs = seen[0].checkpoints.iter().zip(&seen[1].checkpoints);
+        let Some(place) = pairs.position(|(a, b)| a != b) else {
+            if to < until {
+                let cause = "they do not do the same each time";
+                return Err(Error::Failed(cause.into()));
+            }
+            return Ok((digests, Parting::Never { until }));
+        };
+        (from, to) = (place.checked_sub(1).map_or(from, |before| times[before]), times[place]);
+        times = cut(from, to);
+        seen = [a.run(&times, to)?, b.run(&times, to)?];
+        if times.len() == 1 {
+            break;
+        }
+    }
+    let [ours, theirs] = seen.map(|it| it.entities);
+    let name = |replay: &Replay, raw: u64| replay.name(EntityId::from_raw(raw as u32));
+    let differing = ours.iter().filter(|&(raw, term)| theirs.get(raw) != Some(term));
+    let mut entities: Vec<_> = differing.map(|(&raw, _)| (raw, name(a, raw))).collect();
+    entities.extend(theirs.keys().filter(|it| !ours.contains_key(it)).map(|&it| (it, name(b, it))));
+    entities.sort_unstable();
+    let entities = entities.into_iter().map(|(_, name)| name).collect();
+    Ok((digests, Parting::Within { from, to, entities }))
+}
+
+/// Round times after `from`, of which the last is `to`.
+fn cut(from: SimTime, to: SimTime) -> Vec<SimTime> {
+    let mut step = FINEST_PS;
+    while step.saturating_mul(CUTS) < to.since(from).as_ps() {
+        step *= 10;
+    }
+    let times = (from.as_ps()..to.as_ps()).step_by(step as usize).skip(1);
+    times.map(SimTime::from_ps).chain([to]).collect()
+}

@@ -1,0 +1,127 @@
+// Charts with two axes.
+
+const FRAME = { width: 566, height: 270, left: 62, right: 550, top: 12, bottom: 226 };
+
+/** Round ticks for `values` on an axis of `{ label, unit, log, whole, free, most }`, from pixel `from` to `to`. */
+function scale(axis, values, from, to) {
+  let low = axis.free ? least(values) : Math.min(0, least(values));
+  let high = axis.most ?? greatest(values);
+  const ticks = [];
+  if (axis.log) {
+    [low, high] = [Math.floor(Math.log10(least(values))), Math.ceil(Math.log10(high))];
+    high = Math.max(high, low + 1);
+    for (let power = low; power <= high; power += Math.ceil((high - low) / 7)) ticks.push(10 ** power);
+    const place = (value) => from + ((to - from) * (Math.log10(value) - low)) / (high - low);
+    return { place, ticks, title: `${axis.label} (logarithmic)`, text: (tick) => quantity(tick, axis.unit) };
+  }
+  if (!(high > low)) high = low + 1;
+  const decade = 10 ** Math.floor(Math.log10((high - low) / 6));
+  const step = Math.max(axis.whole ? 1 : 0, decade * [1, 2, 5, 10].find((it) => it * decade * 6.001 >= high - low));
+  if (!axis.exact) [low, high] = [Math.floor(low / step + 1e-9) * step, Math.ceil(high / step - 1e-9) * step];
+  for (let count = Math.ceil(low / step - 1e-9); count <= high / step + 1e-9; count++) ticks.push(count * step || 0);
+  const [factor, unit] = prefixed(high, axis.unit ?? "");
+  const place = (value) => from + ((to - from) * (value - low)) / (high - low);
+  return { place, ticks, title: unit ? `${axis.label} (${unit})` : axis.label, text: (tick) => figures(tick / factor, 9) };
+}
+
+function axes(across, up) {
+  const { left, right, top, bottom } = FRAME;
+  const column = (tick, x = across.place(tick)) => [
+    svg("line", { class: "grid", x1: x, x2: x, y1: top, y2: bottom }),
+    svg("text", { class: "x", x, y: bottom + 16, "text-anchor": "middle" }, across.text(tick)),
+  ];
+  const row = (tick, y = up.place(tick)) => [
+    svg("line", { class: "grid", x1: left, x2: right, y1: y, y2: y }),
+    svg("text", { class: "y", x: left - 6, y, dy: 4, "text-anchor": "end" }, up.text(tick)),
+  ];
+  return [
+    across.ticks.map((tick) => column(tick)).flat(),
+    up.ticks.map((tick) => row(tick)).flat(),
+    svg("path", { class: "axis", d: `M${left} ${top}V${bottom}H${right}` }),
+    svg("text", { class: "x-title", x: (left + right) / 2, y: bottom + 36, "text-anchor": "middle" }, across.title),
+    svg("text", { class: "y-title", transform: `translate(12 ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, up.title),
+  ];
+}
+
+/** The marks of one series, whose points have their pixels as `at`. */
+function marks(style, points, ink, barWidth) {
+  if (style === "bars") {
+    const bar = ({ at: [x, y] }) =>
+      svg("rect", { x: x - barWidth / 2, y, width: barWidth, height: FRAME.bottom - y, fill: ink });
+    return points.map(bar);
+  }
+  const dot = ({ at: [cx, cy], radius = 2.5, shade = ink }) =>
+    svg("circle", { cx, cy, r: radius, fill: shade, stroke: "#fff", "stroke-width": 0.5 });
+  if (style === "dots") return points.map(dot);
+  const corners = points.flatMap(({ at }, index) => {
+    const before = index ? points[index - 1].at[1] : FRAME.bottom;
+    return style === "steps" ? [[at[0], before], at] : [at];
+  });
+  const path = corners.map((at) => at.map((pixel) => pixel.toFixed(2))).join(" ");
+  return [svg("polyline", { class: "series", points: path, stroke: ink }), ...(points.length <= 30 ? points.map(dot) : [])];
+}
+
+/**
+ * `series` are `{ name, colour, points }`, and points `{ x, y, about }`. `style` is "lines", "steps",
+ * "bars" or "dots". A click in the legend hides a series.
+ */
+function chart({ title, x, y, series, style = "lines", note, key }) {
+  const drawable = (point) => isFinite(point.x + point.y) && (!x.log || point.x > 0);
+  series = series.map((one, index) => ({ colour: colour(index), ...one, points: one.points.filter(drawable) }));
+  series = series.filter((one) => one.points.length);
+  const all = series.flatMap((one) => one.points);
+  if (!all.length) return null;
+  const [xs, ys] = [all.map((point) => point.x), all.map((point) => point.y)];
+  const sorted = [...new Set(xs)].sort((a, b) => a - b);
+  const gap = Math.min(least(sorted.slice(1).map((value, at) => value - sorted[at])), x.whole ? 1 : greatest(xs) || 1);
+  const margins = style === "bars" && !x.most ? [least(xs) - gap / 2, greatest(xs) + gap / 2] : [];
+  const across = scale(x, xs.concat(x.span ?? margins), FRAME.left, FRAME.right);
+  const up = scale(y, ys.concat(y.span ?? []), FRAME.bottom, FRAME.top);
+  all.forEach((point) => (point.at = [across.place(point.x), up.place(point.y)]));
+  const barWidth = Math.max(1, Math.min(x.most ? 10 : 44, 0.8 * (across.place(gap) - across.place(0))));
+  series.forEach((one) => (one.marks = svg("g", { "aria-label": one.name ?? title }, marks(style, one.points, one.colour, barWidth))));
+
+  const ring = svg("circle", { r: 4.5, fill: "none", stroke: "#1c2430", visibility: "hidden" });
+  const viewBox = `0 0 ${FRAME.width} ${FRAME.height}`;
+  const picture = svg("svg", { viewBox, role: "img", "aria-label": title }, axes(across, up), series.map((one) => one.marks), ring);
+  picture.addEventListener("pointerleave", () => ring.setAttribute("visibility", "hidden"));
+  hover(picture, (event) => {
+    const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM().inverse());
+    let [nearest, owner, best] = [null, null, Infinity];
+    for (const one of series.filter((one) => !one.hidden)) {
+      for (const point of one.points) {
+        const distance = Math.hypot(point.at[0] - pointer.x, style === "bars" ? 0 : point.at[1] - pointer.y);
+        if (distance < best) [nearest, owner, best] = [point, one, distance];
+      }
+    }
+    if (!nearest) return null;
+    fill(ring, { cx: nearest.at[0], cy: nearest.at[1], visibility: "visible" }, []);
+    const values = [`${x.label}: ${quantity(nearest.x, x.unit, 6)}`, `${y.label}: ${quantity(nearest.y, y.unit, 6)}`];
+    return [nearest.about ?? owner.name, ...values].filter(Boolean).join("\n");
+  });
+  const entry = (one) => {
+    const button = html("button", { "aria-pressed": true, title: "Hide or show" }, swatch(one.colour), one.name);
+    button.addEventListener("click", () => {
+      one.hidden = !one.hidden;
+      one.marks.style.display = one.hidden ? "none" : "";
+      button.setAttribute("aria-pressed", !one.hidden);
+    });
+    return button;
+  };
+  const legend = html("div", { class: "legend" }, key, series.filter((one) => one.name).map(entry));
+  return html("figure", {}, html("figcaption", {}, title), picture, legend, soft(note));
+}
+
+/** From pale to dark, for a share between 0 and 1. */
+const RAMP = [[200, 206, 214], [86, 160, 210], [40, 60, 150], [35, 10, 60]];
+
+function shade(share) {
+  const place = Math.max(0, Math.min(0.9999, share || 0)) * (RAMP.length - 1);
+  const [low, high] = RAMP.slice(Math.floor(place));
+  return `rgb(${low.map((value, at) => Math.round(value + (high[at] - value) * (place % 1)))})`;
+}
+
+function rampKey(label, most) {
+  const gradient = `background: linear-gradient(90deg, ${RAMP.map((it) => `rgb(${it})`)})`;
+  return html("span", {}, `${label} 0`, html("i", { class: "ramp", style: gradient }), most);
+}

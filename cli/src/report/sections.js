@@ -1,0 +1,192 @@
+// The page, from top to bottom.
+
+const counters = summary.counters ?? {};
+const TIME = { label: "Simulated time", unit: "s", most: summary.simulated_s, exact: true };
+const pointsOf = (rows, x, y) => rows.map((row) => ({ x: row[x], y: row[y] }));
+/** Whether values are spread so widely that they need a logarithmic axis. */
+const isWide = (values) => least(values) > 0 && greatest(values) > 50 * least(values);
+
+function heading() {
+  const verb = { complete: "Simulated", interrupted: "Interrupted after" }[summary.status] ?? "Failed after";
+  const size = summary.nodes ? `${counted(summary.nodes, "node")} and ${counted(summary.links, "link")}` : "an overlay";
+  const title = `${verb} ${quantity(summary.simulated_s, "s", 6)} of ${size}`;
+  document.title = `Simplane: ${title}`;
+  const lookups = ["correct", "wrong", "failed"].map((outcome) => counters[`lookups.${outcome}`] ?? 0);
+  const tiles = [
+    summary.flows > 0 && [`${grouped(summary.finished_flows)} of ${grouped(summary.flows)}`, "flows finished"],
+    summary.flows > 0 && [quantity(summary.delivered_bytes, "B"), "delivered"],
+    summary.packet_hops > 0 && [grouped(summary.packet_hops), "packet hops"],
+    summary.packet_hops > 0 && [grouped(summary.dropped_packets), "packets dropped"],
+    "overlay.delivered" in counters && [grouped(counters["overlay.delivered"]), "messages delivered"],
+    sum(lookups) > 0 && [percent(lookups[0] / sum(lookups)), `of ${counted(sum(lookups), "look-up")} correct`],
+    [grouped(summary.events), "events"],
+    [quantity(summary.wall_s, "s"), `wall time, ${counted(summary.federates.length, "federate")}`],
+  ];
+  fill(document.querySelector("main"), {}, [
+    html("h1", {}, title),
+    soft(`Digest ${summary.digest} · seed ${summary.seed} · simplane ${summary.simplane}`),
+    summary.error && notice(`The run failed, so these results are partial: ${summary.error}`, "bad"),
+    summary.unreachable_flows > 0 && notice(`No path joins the ends of ${counted(summary.unreachable_flows, "flow")}.`),
+    html("div", { class: "tiles" }, tiles.filter(Boolean).map(([value, label]) => html("div", {}, html("b", {}, value), label))),
+  ]);
+}
+
+function completionChart() {
+  const ranks = tables.flows?.completion ?? [];
+  const finished = ranks.at(-1)?.[1];
+  const at = (share) => quantity(ranks.find(([, rank]) => rank >= share * finished)[0], "s");
+  const points = ranks.map(([x, rank]) => ({ x, y: (100 * rank) / finished }));
+  const open = summary.flows - finished;
+  return finished > 0 && summary.flows > 1 && chart({
+    title: "Flow completion times",
+    x: { label: "Completion time", unit: "s", log: isWide(ranks.map(([time]) => time)) },
+    y: { label: "Share of finished flows", unit: "%" },
+    series: [{ points }],
+    style: "steps",
+    note: `Median ${at(0.5)}, 99th percentile ${at(0.99)}, slowest ${at(1)}.` + (open > 0 ? ` Not shown: ${counted(open, "unfinished flow")}.` : ""),
+  });
+}
+
+function deliveredChart() {
+  const points = records("flows").map((flow, x) => ({ x, y: flow.delivered_bytes, about: `${flow.from} → ${flow.to}` }));
+  return points.length > 1 && !tables.flows.which && chart({
+    title: "Payload delivered by each flow",
+    x: { label: "Flow", whole: true, exact: true },
+    y: { label: "Delivered", unit: "B" },
+    series: [{ points }],
+    style: "bars",
+  });
+}
+
+/** A series has one colour in all charts of its kind. */
+const traceColours = { flow: new Map(), link: new Map() };
+
+function traceChart(name, noun, title, column, y) {
+  listed.add(name);
+  const colours = traceColours[noun];
+  const series = groupsOf(records(name), (row) => `${row.from} → ${row.to} (${noun} ${row[noun]})`).map(([label, rows]) => {
+    if (!colours.has(label)) colours.set(label, colour(colours.size));
+    return { name: label, colour: colours.get(label), points: pointsOf(rows, "time_s", column) };
+  });
+  const table = tables[name];
+  return chart({ title, x: TIME, y, series, note: table?.which && `From ${table.file}: ${table.which}.` });
+}
+
+function traces() {
+  const rate = { label: "Throughput", unit: "b/s" };
+  return charts(
+    traceChart("trace_throughput", "flow", "Flow throughput", "throughput_bps", rate),
+    traceChart("trace_cwnd", "flow", "Congestion window", "cwnd_bytes", { label: "Window", unit: "B" }),
+    traceChart("trace_queue", "link", "Queue length", "queue_packets", { label: "Waiting", unit: "packets", whole: true }),
+    traceChart("trace_queue", "link", "Link throughput", "throughput_bps", rate),
+    traceChart("trace_cwnd", "flow", "Smoothed round-trip time", "srtt_s", { label: "Round trip", unit: "s" }),
+    records("trace_queue").some((row) => row.drops > 0) &&
+      traceChart("trace_queue", "link", "Drops in each interval", "drops", { label: "Dropped", unit: "packets", whole: true }),
+  );
+}
+
+/** Ranges for both axes that hold all `stations` and give a metre the same length on each. */
+function trueToScale(stations) {
+  const pixels = [FRAME.right - FRAME.left, FRAME.bottom - FRAME.top];
+  const ranges = ["x_m", "y_m"].map((axis) => stations.map((it) => it[axis])).map((it) => [least(it), greatest(it)]);
+  const metres = 1.12 * greatest(ranges.map(([low, high], axis) => (high - low) / pixels[axis])) || 0.1;
+  return ranges.map(([low, high], axis) => [-1, 1].map((sign) => (low + high + sign * metres * pixels[axis]) / 2));
+}
+
+function wireless([network, stations]) {
+  const share = (station) => station.airtime_s / summary.simulated_s;
+  const most = greatest(stations.map(share)) || 1;
+  const about = (it) => `${it.station}\nOn the air ${percent(share(it))} of the time\n${counted(it.frames, "frame")}, ${counted(it.collisions, "collision")}`;
+  const [across, up] = trueToScale(stations);
+  const size = stations.length > 100 ? 0.6 : 1;
+  const dot = (it) => ({ x: it.x_m, y: it.y_m, about: about(it), shade: shade(share(it) / most), radius: size * (4 + 4 * Math.sqrt(share(it) / most)) });
+  return [
+    chart({
+      title: `${network}: positions at the end`,
+      x: { label: "East", unit: "m", free: true, exact: true, span: across },
+      y: { label: "North", unit: "m", free: true, exact: true, span: up },
+      series: [{ points: stations.map(dot) }],
+      style: "dots",
+      key: rampKey("Airtime", percent(most)),
+    }),
+    chart({
+      title: `${network}: airtime`,
+      x: { label: "Station", whole: true, exact: true },
+      y: { label: "Time spent sending", unit: "%" },
+      series: [{ points: stations.map((it, x) => ({ x, y: 100 * share(it), about: about(it) })) }],
+      style: "bars",
+    }),
+  ];
+}
+
+function ospf() {
+  const kinds = ["hellos", "descriptions", "requests", "updates", "acknowledgments"];
+  const sent = kinds.map((kind) => `${grouped(counters[`ospf.${kind}`] ?? 0)} ${kind}`).join(", ");
+  return "ospf.routers" in counters && [
+    html("p", {}, `${counted(counters["ospf.routers"], "router")} sent ${sent}, and computed routes ${counted(counters["ospf.spf_runs"] ?? 0, "time")}.`),
+    charts(chart({
+      title: "Convergence after each event",
+      x: { ...TIME, label: "Time of the event" },
+      y: { label: "Time to converge", unit: "s" },
+      series: [{ points: pointsOf(records("convergence"), "time_s", "convergence_s") }],
+      style: "bars",
+    })),
+    listing("convergence"),
+  ];
+}
+
+/** The running share of a histogram's counts. */
+function cumulative(rows, x, count) {
+  const total = sum(rows.map((row) => row[count]));
+  let running = 0;
+  return rows.map((row) => ({ x: row[x], y: (100 * (running += row[count])) / total }));
+}
+
+function overlay() {
+  const latency = cumulative(records("lookup_latency"), "up_to_s", "lookups");
+  const broadcasts = groupsOf(records("coverage").filter((row) => row.peers > 0), (row) => row.broadcast).slice(0, COLOURS.length);
+  return charts(
+    chart({
+      title: "Look-ups by their hops",
+      x: { label: "Hops", whole: true, exact: true },
+      y: { label: "Look-ups", whole: true },
+      series: [{ points: pointsOf(records("lookup_hops"), "hops", "lookups") }],
+      style: "bars",
+    }),
+    chart({
+      title: "Look-up latency",
+      x: { label: "Latency", unit: "s", log: isWide(latency.filter(({ y }) => y > 10).map(({ x }) => x)) },
+      y: { label: "Share of answered look-ups", unit: "%" },
+      series: [{ points: latency }],
+      style: "steps",
+    }),
+    chart({
+      title: "Spread of the first broadcasts",
+      x: { label: "Time since the broadcast", unit: "s", log: true },
+      y: { label: "Peers reached", whole: true },
+      series: broadcasts.map(([number, rows]) => ({ name: `broadcast ${number}`, points: pointsOf(rows, "after_s", "peers") })),
+    }),
+    chart({
+      title: "Load on peers",
+      x: { label: "Messages received", whole: true },
+      y: { label: "Share of peers", unit: "%" },
+      series: [{ points: cumulative(records("peer_load"), "received", "peers") }],
+      style: "steps",
+    }),
+  );
+}
+
+heading();
+section("Network", networkFigure(), [listing("links")].filter(() => summary.packet_hops > 0));
+section("Traces", traces());
+const untraced = summary.flows > 0 && !Object.keys(tables).some((name) => name.startsWith("trace_"));
+section("Flows", charts(completionChart(), deliveredChart()), listing("flows"),
+  untraced && soft("For throughput, congestion windows and queues over time, add [trace] to the scenario, or run with --set trace.flows=all."));
+section("Wireless", charts(groupsOf(records("stations"), (it) => it.network).slice(0, 16).flatMap(wireless)), listing("stations"));
+section("OSPF", ospf());
+section("Overlay", overlay(), ["lookup_hops", "lookup_latency", "lookups", "coverage", "peer_load", "peers"].map(listing));
+section("Federates", advice(), wallTimeFigure(), federateTable());
+section("Details",
+  (summary.notes ?? []).map((note) => soft(`Note: ${note}`)),
+  Object.keys(counters).length > 0 && folded("Counters", () => sortable(["counter", "value"], Object.entries(counters).map((row) => row.map(String)))),
+  Object.keys(tables).filter((name) => !listed.has(name)).map(listing));

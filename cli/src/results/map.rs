@@ -1,0 +1,198 @@
+//! `map.json`: the network at a size that can be drawn, and its cut.
+//!
+//! A large network's nodes are gathered into groups, each around one router and within one
+//! federate. A wireless network is one group. This takes time in proportion to the links.
+
+use std::{
+    collections::HashMap,
+    io::{self, Write},
+};
+
+use rtikit::SimTime;
+use scenario::{NodeId, Scenario};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::merged::Results;
+use crate::{federation::Planned, report::shortened};
+
+/// A wired network with no more nodes is drawn whole.
+const WHOLE: u32 = 1200;
+/// A larger one has about this many groups.
+const GROUPS: usize = 600;
+/// Of the lines between groups, the busiest so many are kept.
+const LINES: usize = 5000;
+const NONE: u32 = u32::MAX;
+
+/// The traffic of some links.
+#[derive(Clone, Copy, Default, Serialize)]
+struct Load {
+    links: u64,
+    /// The greatest of any direction.
+    utilization: f64,
+    drops: u64,
+}
+
+#[derive(Serialize)]
+struct Group<'a> {
+    name: &'a str,
+    nodes: u32,
+    federate: Option<usize>,
+    /// Longitude and latitude.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    place: Option<[f32; 2]>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    wireless: bool,
+    /// The links within it.
+    #[serde(flatten)]
+    load: Load,
+}
+
+#[derive(Serialize)]
+struct Line {
+    ends: [u32; 2],
+    #[serde(flatten)]
+    load: Load,
+}
+
+#[derive(Serialize)]
+struct Map<'a> {
+    groups: Vec<Group<'a>>,
+    lines: Vec<Line>,
+    omitted_lines: usize,
+    federates: Vec<Value>,
+}
+
+pub(super) fn write(
+    out: impl Write,
+    planned: &Planned,
+    results: &Results,
+    end: SimTime,
+) -> io::Result<()> {
+    let (scenario, plan) = (&planned.loaded.scenario, &planned.plan);
+    let topology = &scenario.topology;
+    let federate =
+        |node: NodeId| Some(plan.parts.get(usize::from(*plan.lower.get(node as usize)?))?.federate);
+    let (mut group_of, centres) = gather(scenario, federate);
+    let group = |node: NodeId| {
+        let known = topology.coordinates.binary_search_by_key(&node, |it| it.0).ok();
+        Group {
+            name: shortened(topology.names.get(node)),
+            nodes: 0,
+            federate: federate(node),
+            place: known.map(|place| topology.coordinates[place].1),
+            wireless: false,
+            load: Load::default(),
+        }
+    };
+    let mut groups: Vec<_> = centres.into_iter().map(group).collect();
+    for network in &scenario.wireless {
+        group_of.resize(network.nodes.end as usize, groups.len() as u32);
+        groups.push(Group { name: &network.name, wireless: true, ..group(network.nodes.start) });
+    }
+    group_of.iter().for_each(|&group| groups[group as usize].nodes += 1);
+
+    let mut lines = HashMap::<_, Load>::new();
+    let mut reported = results.links.iter().peekable();
+    for (number, link) in (0..).zip(&topology.links) {
+        let load = match link.ends.map(|node| group_of[node as usize]) {
+            [a, b] if a == b => &mut groups[a as usize].load,
+            [a, b] => lines.entry([a.min(b), a.max(b)]).or_default(),
+        };
+        load.links += 1;
+        while let Some(way) = reported.next_if(|it| it.link == number) {
+            let utilization = way.busy_ps as f64 / end.as_ps().max(1) as f64;
+            load.utilization = load.utilization.max((utilization * 1e9).round() / 1e9);
+            load.drops = load.drops.saturating_add(way.drops);
+        }
+    }
+    let mut lines: Vec<_> = lines.into_iter().map(|(ends, load)| Line { ends, load }).collect();
+    lines.sort_unstable_by(|a, b| {
+        b.load.utilization.total_cmp(&a.load.utilization).then(a.ends.cmp(&b.ends))
+    });
+    let omitted_lines = lines.len().saturating_sub(LINES);
+    lines.truncate(LINES);
+    let federates = (0..plan.federates.len()).map(|it| seat(planned, it)).collect();
+    Ok(serde_json::to_writer(out, &Map { groups, lines, omitted_lines, federates })?)
+}
+
+/// What limits how far `federate` may run ahead of the others.
+fn seat(planned: &Planned, federate: usize) -> Value {
+    let (topology, plan) = (&planned.loaded.scenario.topology, &planned.plan);
+    let host = |part| plan.parts[usize::from(part)].federate;
+    let inward =
+        plan.channels.iter().filter(|it| host(it.to) == federate && host(it.from) != federate);
+    let tightest = inward.filter(|it| it.lookahead.as_ps() > 0).min_by_key(|it| it.lookahead);
+    let link = tightest.and_then(|it| it.limited_by).map(|link| topology.links[link as usize]);
+    json!({
+        "name": plan.federates[federate].name,
+        "third_party": planned.is_third_party(federate),
+        "master": plan.federates[federate].master,
+        "lookahead_s": tightest.map(|it| it.lookahead.as_secs_f64()),
+        "limited_by": link.map(|link| link.ends.map(|node| shortened(topology.names.get(node)))),
+    })
+}
+
+/// Each wired node's group, and the node at the centre of each group.
+fn gather(
+    scenario: &Scenario,
+    federate: impl Fn(NodeId) -> Option<usize>,
+) -> (Vec<u32>, Vec<NodeId>) {
+    let count = scenario.wired_count();
+    if count <= WHOLE {
+        return ((0..count).collect(), (0..count).collect());
+    }
+    let pairs = || {
+        let links = scenario.topology.links.iter().map(|link| link.ends);
+        links.filter(|&[a, b]| a < count && b < count).flat_map(|[a, b]| [[a, b], [b, a]])
+    };
+    let mut starts = vec![0; count as usize + 1];
+    pairs().for_each(|[node, _]| starts[node as usize] += 1);
+    (1..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
+    let mut peers = vec![0; starts[count as usize]];
+    for [node, peer] in pairs() {
+        starts[node as usize] -= 1;
+        peers[starts[node as usize]] = peer;
+    }
+    let around = |node: NodeId| &peers[starts[node as usize]..starts[node as usize + 1]];
+
+    // Hosts, and then the routers that serve only hosts, are peeled off until few nodes remain.
+    let mut centres: Vec<_> = (0..count).collect();
+    let mut remains = vec![true; count as usize];
+    for _ in 0..4 {
+        let is_inner = |&node: &NodeId| {
+            around(node).iter().filter(|&&peer| remains[peer as usize]).nth(1).is_some()
+        };
+        let (inner, outer): (Vec<_>, Vec<_>) = centres.iter().copied().partition(is_inner);
+        if centres.len() <= GROUPS || inner.is_empty() {
+            break;
+        }
+        outer.into_iter().for_each(|node| remains[node as usize] = false);
+        centres = inner;
+    }
+    let stride = centres.len().div_ceil(GROUPS);
+    let mut centres: Vec<_> = centres.into_iter().step_by(stride).collect();
+
+    let mut group_of = vec![NONE; count as usize];
+    centres.iter().zip(0..).for_each(|(&node, group)| group_of[node as usize] = group);
+    let (mut reached, mut next) = (centres.clone(), 0);
+    while let Some(&node) = reached.get(next) {
+        let own = federate(node);
+        for &peer in around(node) {
+            if group_of[peer as usize] == NONE && federate(peer) == own {
+                group_of[peer as usize] = group_of[node as usize];
+                reached.push(peer);
+            }
+        }
+        next += 1;
+    }
+    // What no centre reaches makes one more group in its federate.
+    let mut rest = HashMap::new();
+    for (node, group) in (0..).zip(&mut group_of).filter(|(_, group)| **group == NONE) {
+        *group = *rest.entry(federate(node)).or_insert_with(|| {
+            centres.push(node);
+            centres.len() as u32 - 1
+        });
+    }
+    (group_of, centres)
+}

@@ -1,0 +1,22 @@
+//! What a run records beside its totals.
+
+use rtikit::{SimTime, Span};
+use serde::{Deserialize, Serialize};
+
+use crate::{LinkId, NodeId};
+
+/// Nothing here may change an event. Each list is in order and has no repeats.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Trace {
+    /// The time between samples; above zero if there are flows or links to sample.
+    pub interval: Span,
+    /// The sampled flows, by their place in the scenario.
+    pub flows: Vec<u32>,
+    /// The sampled directions of links, each with the side that sends.
+    pub links: Vec<(LinkId, u8)>,
+    /// The nodes whose packets are captured.
+    pub captures: Vec<NodeId>,
+    /// When digests are taken. Only `simplane diff` asks for any, in the runs that it repeats.
+    pub checkpoints: Vec<SimTime>,
+}

@@ -1,0 +1,135 @@
+//! Captures, as Wireshark reads them.
+
+use std::{collections::BTreeSet, path::PathBuf, process::Command};
+
+use crate::common::{Results, Sandbox, repository};
+
+const FAULTY: &str = "_ws.malformed || _ws.expert.severity == error || _ws.expert.group == checksum \
+                      || ip.checksum.status != 1 || tcp.checksum.status != 1 \
+                      || udp.checksum.status != 1";
+
+struct Capture<'a>(&'a Sandbox, PathBuf);
+
+impl<'a> Capture<'a> {
+    /// A node's capture, in which tshark must find no fault.
+    fn of(sandbox: &'a Sandbox, results: &Results, node: &str) -> Self {
+        let capture = Self(sandbox, results.folder.join(format!("{node}.pcap")));
+        let faults = capture.fields(FAULTY, &["frame.number", "_ws.expert.message"]);
+        assert!(faults.is_empty(), "{faults:?}");
+        capture
+    }
+
+    fn tshark(&self, args: &[&str]) -> String {
+        let mut command = Command::new("tshark");
+        command.arg("-n").arg("-r").arg(&self.1).args(args);
+        command.args(["ip", "tcp", "udp"].map(|it| format!("-o{it}.check_checksum:TRUE")));
+        self.0.spawn(&mut command).wait().expect(0, &[]).stdout
+    }
+
+    fn fields(&self, filter: &str, fields: &[&str]) -> Vec<Vec<String>> {
+        let fields = fields.iter().flat_map(|field| ["-e", field]);
+        let args: Vec<_> = ["-Y", filter, "-T", "fields"].into_iter().chain(fields).collect();
+        self.tshark(&args).lines().map(|line| line.split('\t').map(Into::into).collect()).collect()
+    }
+
+    fn distinct(&self, filter: &str, fields: &[&str]) -> Vec<String> {
+        let rows = self.fields(filter, fields).into_iter().map(|row| row.join(" "));
+        rows.collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// The bytes of the distinct TCP segments that `filter` picks, and when the last first came.
+    fn payload(&self, filter: &str) -> (f64, f64) {
+        let filter = format!("tcp.len > 0 && {filter}");
+        let (mut seen, mut total) = (BTreeSet::new(), (0.0, 0.0));
+        for row in self.fields(&filter, &["tcp.seq_raw", "tcp.len", "frame.time_epoch"]) {
+            if seen.insert(row[0].clone()) {
+                total = (total.0 + row[1].parse::<f64>().unwrap(), row[2].parse().unwrap());
+            }
+        }
+        total
+    }
+}
+
+#[test]
+fn tcp_and_udp_have_the_bytes_and_times_of_flows_csv() {
+    let sandbox = Sandbox::new();
+    let text = r#"duration = "20s"
+        topology = { rate = "100Mbps", delay = "5ms" }
+        link = [{ from = "a", to = "r" }, { from = "r", to = "b", rate = "2Mbps", loss = 0.02 }]
+        tcp = { variant = "sack", ecn = true, window = 200 }
+        traffic = [
+            { from = "a", to = "b", size = "400001B" },
+            { from = "a", to = "b", protocol = "udp", rate = "100kbps", payload = 333 },
+        ]"#;
+    let results = sandbox.run(sandbox.file("s.toml", text), &["--pcap", "b", "--federates", "2"]);
+    let capture = Capture::of(&sandbox, &results, "b");
+    let [bytes, finish] =
+        ["delivered_bytes", "finish_s"].map(|it| results.numbers("flows.csv", it));
+    let (payload, last) = capture.payload("ip.dst == 10.0.0.3");
+    assert_eq!([payload, bytes[0]], [400_001.0; 2]);
+    assert!(finish[0] > 1.0 && (last - finish[0]).abs() < 1e-9, "{last} against {finish:?}");
+    assert_eq!(capture.fields("udp.length == 341", &["udp.length"]).len() as f64 * 333.0, bytes[1]);
+    assert!(!capture.fields("tcp.options.sack_le", &["frame.number"]).is_empty());
+}
+
+#[test]
+fn ospf_packets_are_those_of_the_rfc() {
+    let sandbox = Sandbox::new();
+    let area = "ospf.area=[{ id = 1, nodes = ['west', 'north', 'south'] }]";
+    let args = ["--pcap", "west", "--set", "traffic.0.size=1kB", "--set", area];
+    let results = sandbox.run(repository("examples/link-failure.toml"), &args);
+    let capture = Capture::of(&sandbox, &results, "west");
+    assert_eq!(capture.distinct("ospf", &["ospf.msg"]), ["1", "2", "3", "4", "5"]);
+    assert_eq!(capture.distinct("ospf", &["ospf.area_id"]), ["0.0.0.0", "0.0.0.1"]);
+    let timers = ["ospf.hello.hello_interval", "ospf.hello.router_dead_interval"];
+    assert_eq!(capture.distinct("ospf.msg == 1", &timers), ["1 4"]);
+    let details = capture.tshark(&["-V", "-O", "ospf", "-Y", "ospf"]);
+    assert_eq!(details.matches("[correct]").count(), details.matches("OSPF Header").count());
+    assert!(details.contains("Router-LSA") && details.contains("Summary-LSA"));
+
+    // tshark does not verify an LSA's own checksum: both of Fletcher's sums must come to zero.
+    let json = capture.tshark(&["-Y", "ospf.msg == 4", "-T", "json", "-x", "-j", "frame"]);
+    let updates: Vec<serde_json::Value> = serde_json::from_str(&json).unwrap();
+    assert!(!updates.is_empty());
+    for update in updates {
+        let hex = update["_source"]["layers"]["frame_raw"][0].as_str().unwrap();
+        let byte = |at| usize::from_str_radix(&hex[at..at + 2], 16).unwrap();
+        let bytes: Vec<_> = (0..hex.len()).step_by(2).map(byte).collect();
+        let mut rest = &bytes[20 + 24 + 4..];
+        while !rest.is_empty() {
+            let lsa = rest.split_off(..rest[18] << 8 | rest[19]).unwrap();
+            let (first, second) = lsa[2..].iter().fold((0, 0), |(a, b), it| (a + it, b + a + it));
+            assert_eq!([first % 255, second % 255], [0, 0]);
+        }
+    }
+}
+
+#[test]
+fn a_station_has_radiotap_and_every_kind_of_frame() {
+    let sandbox = Sandbox::new();
+    let text = r#"duration = "5s"
+        traffic = [{ from = "cell.0", to = "cell.2", size = "100kB", start = "1.5s" }]
+        [[wireless]]
+        name = "cell"
+        standard = "802.11a"
+        positions = [[0, 0], [10, 0], [20, 0]]
+        routing = "aodv"
+        data_rate = "54Mbps"
+        rts_threshold = 500
+        loss = 0.05"#;
+    let results = sandbox.run(sandbox.file("s.toml", text), &["--pcap", "cell.2"]);
+    let capture = Capture::of(&sandbox, &results, "cell.2");
+    let kinds = capture.distinct("wlan", &["wlan.fc.type_subtype"]);
+    assert_eq!(kinds, ["0x001b", "0x001c", "0x001d", "0x0020"]);
+    assert_eq!(
+        capture.distinct("tcp", &["radiotap.datarate", "radiotap.channel.freq"]),
+        ["54 5180"]
+    );
+    let route = ["aodv.type", "aodv.orig_ip", "aodv.dest_ip"];
+    let expected = ["1 10.0.0.1 10.0.0.3", "2 10.0.0.1 10.0.0.3"];
+    assert_eq!(capture.distinct("aodv.orig_ip == 10.0.0.1", &route), expected);
+    assert!(!capture.fields("wlan.fc.retry == 1", &["frame.number"]).is_empty());
+    let (payload, last) = capture.payload("wlan.ra == 02:00:0a:00:00:03");
+    assert_eq!([payload, results.count("delivered_bytes") as f64], [100e3; 2]);
+    assert!((last - results.numbers("flows.csv", "finish_s")[0]).abs() < 1e-9);
+}
