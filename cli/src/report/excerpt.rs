@@ -12,7 +12,7 @@ use csv::{ByteRecord, Reader};
 use serde_json::{Value, json};
 
 use super::shortened;
-use crate::console::counted;
+use crate::console::{counted, grouped};
 
 /// The most bytes that one table takes.
 const SHARE: usize = 800_000;
@@ -137,7 +137,7 @@ fn greatest(
         count += 1;
     }
     let which = (kept.len() < count)
-        .then(|| format!("{} of {}: {what}", kept.len(), counted(count, "row")));
+        .then(|| format!("{} of {}: {what}", grouped(kept.len() as u64), counted(count, "row")));
     Ok((kept.into_values().map(|(row, _)| row).collect(), which))
 }
 

@@ -131,7 +131,7 @@ function networkFigure() {
     groups.some((group) => group.nodes > 1 && !group.wireless) &&
       `${counted(summary.nodes, "node")} are gathered into ${counted(groups.length, "group")}; a line stands for all links between two.`,
     summary.packet_hops === 0 && "overlay.sent" in summary.counters && "The overlay takes its latencies from this network, and sends no packets over it.",
-    peak > 0 && peak < 0.2 && `The darkest link is only ${percent(peak)} utilized.`,
+    peak > 0 && peak < 0.2 && `The busiest link is only ${percent(peak)} utilized.`,
     groups.some((group) => group.wireless) && "A square is a wireless network.",
     map.omitted_lines > 0 && `The ${grouped(map.omitted_lines)} least busy lines are left out.`,
     "Ctrl and the wheel zoom, dragging pans, a double click resets.",
