@@ -28,17 +28,16 @@ pub mod client;
 pub mod daemon;
 pub mod format;
 pub mod guest;
+mod network;
 pub mod report;
 pub mod transport;
 
 pub use access::{TOKEN_VARIABLE, Token};
 pub use address::{ADDRESS_VARIABLE, Address, NAME_VARIABLE};
+pub use network::{CERTIFICATE_VARIABLE, Identity, NETWORK_TIMEOUT};
 
 /// Native federates and their daemon must be of one release.
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
-
-/// HTTP/2's flow-control window. The default of 64 KiB makes a large scenario crawl.
-const WINDOW: u32 = 4 << 20;
 
 /// The first cause of `error`, which in a chain of transport errors is the one that says something.
 fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {

@@ -38,6 +38,22 @@ pub fn merge(report: &mut Report, mut more: Report) {
     }
 }
 
+/// About how much memory `report` takes.
+pub(crate) fn weight(report: &Report) -> usize {
+    let text = |text: &String| size_of::<String>() + text.len();
+    let column = |it: &Column| {
+        let numbers = size_of_val(&*it.integers) + size_of_val(&*it.reals);
+        size_of::<Column>() + it.name.len() + numbers + it.texts.iter().map(text).sum::<usize>()
+    };
+    let table = |it: &Table| {
+        size_of::<Table>() + it.name.len() + it.columns.iter().map(column).sum::<usize>()
+    };
+    size_of_val(&*report.flows)
+        + size_of_val(&*report.links)
+        + report.tables.iter().map(table).sum::<usize>()
+        + report.counters.keys().map(|name| 2 * text(name)).sum::<usize>()
+}
+
 /// Reports that merge to `report` and are each small enough to send.
 pub(crate) fn split(report: &Report) -> impl Iterator<Item = Report> {
     let &Report { digest, events, packet_hops, dropped_packets, .. } = report;

@@ -133,6 +133,12 @@ pub(crate) struct RunOptions {
     /// Where the daemon listens: HOST:PORT or unix:PATH [default: a free port on loopback]
     #[arg(long, value_name = "ADDRESS")]
     pub(crate) listen: Option<Address>,
+    /// Encrypt with certificate.pem and key.pem in this folder, which are made if it has neither
+    #[arg(long, value_name = "DIR", conflicts_with = "insecure")]
+    pub(crate) tls: Option<PathBuf>,
+    /// Seconds that the network between hosts may be silent, 2 or more [default: 10]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub(crate) network_timeout: Option<Duration>,
     /// Allow unencrypted traffic on an address that other hosts can reach
     #[arg(long)]
     pub(crate) insecure: bool,

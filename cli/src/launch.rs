@@ -3,12 +3,13 @@
 use std::{
     env, io,
     os::unix::process::{CommandExt, ExitStatusExt},
+    path::Path,
     process::{self, ExitStatus, Stdio},
     time::Duration,
 };
 
 use backplane::{
-    ADDRESS_VARIABLE, NAME_VARIABLE, TOKEN_VARIABLE,
+    ADDRESS_VARIABLE, CERTIFICATE_VARIABLE, NAME_VARIABLE, TOKEN_VARIABLE,
     daemon::{Daemon, Handle},
 };
 use rustix::process::{Pid, Signal, getppid, kill_process_group, set_parent_process_death_signal};
@@ -35,12 +36,17 @@ impl Children {
     ///
     /// Call it on the main thread: the kernel kills a tethered child when the *thread* that started
     /// it ends.
-    pub(crate) fn start(planned: &Planned, daemon: &Daemon, federates: &[usize]) -> Self {
+    pub(crate) fn start(
+        planned: &Planned,
+        daemon: &Daemon,
+        certificate: Option<&Path>,
+        federates: &[usize],
+    ) -> Self {
         let kill = watch::Sender::new(false);
         let mut watchers = Vec::new();
         for &federate in federates {
             let name = planned.plan.federates[federate].name.clone();
-            match spawn(planned, daemon, federate) {
+            match spawn(planned, daemon, certificate, federate) {
                 Ok(child) => {
                     let watcher = watch(child, federate, name, daemon.handle(), kill.subscribe());
                     watchers.push((federate, tokio::spawn(watcher)));
@@ -70,13 +76,22 @@ impl Children {
     }
 }
 
-fn spawn(planned: &Planned, daemon: &Daemon, federate: usize) -> io::Result<Child> {
+fn spawn(
+    planned: &Planned,
+    daemon: &Daemon,
+    certificate: Option<&Path>,
+    federate: usize,
+) -> io::Result<Child> {
     let it = &planned.plan.federates[federate];
     let simplane = env::current_exe()?;
     let mut command = Command::new(&simplane);
     command.arg("tether").arg(process::id().to_string()).arg("--");
     if it.command.is_empty() {
         command.arg(&simplane).args(["attach", "--launched", "--", &it.name]);
+        // Has glibc's allocator ask for huge pages, which spare a large model most of its TLB misses.
+        if env::var_os("GLIBC_TUNABLES").is_none() {
+            command.env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
+        }
     } else {
         command.args(&it.command).current_dir(&planned.loaded.folder);
     }
@@ -84,6 +99,8 @@ fn spawn(planned: &Planned, daemon: &Daemon, federate: usize) -> io::Result<Chil
         .env(ADDRESS_VARIABLE, daemon.address().to_string())
         .env(NAME_VARIABLE, &it.name)
         .env(TOKEN_VARIABLE, daemon.token().reveal())
+        // Empty, it hides one that the user has set for some other daemon.
+        .env(CERTIFICATE_VARIABLE, certificate.unwrap_or(Path::new("")))
         .stdin(Stdio::null())
         // Ctrl-C then reaches the launcher alone, which ends the run in good order.
         .process_group(0)

@@ -6,8 +6,9 @@ use std::{
 };
 
 use backplane::{
-    ADDRESS_VARIABLE, NAME_VARIABLE,
-    daemon::{Daemon, Handle, ListenError, Outcome, Verdict},
+    ADDRESS_VARIABLE, Address, CERTIFICATE_VARIABLE, Identity, NAME_VARIABLE, NETWORK_TIMEOUT,
+    TOKEN_VARIABLE,
+    daemon::{Access, Daemon, Handle, ListenError, Outcome, Verdict},
 };
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
@@ -77,18 +78,29 @@ async fn federate(
     let timeout = if by_hand.is_empty() { JOIN_TIMEOUT } else { JOIN_TIMEOUT_BY_HAND };
     let federation =
         planned.federation(options.join_timeout.unwrap_or(timeout), options.transport)?;
-    let address = options.listen.clone().unwrap_or_default();
-    let daemon =
-        Daemon::bind(&address, options.insecure, federation).map_err(|error| match error {
-            ListenError::Exposed(_) => Error::Input(error.to_string()),
-            error => Error::failed(error),
-        })?;
+    let daemon = Daemon::bind(access(options)?, federation).map_err(|error| match error {
+        ListenError::Exposed(_) => Error::Input(error.to_string()),
+        error => Error::failed(error),
+    })?;
     let mut signals = Signals::listen().map_err(Error::failed)?;
+    let certificate = options.tls.as_deref().map(Identity::certificate_path);
+    let certificate = certificate.map(std::path::absolute).transpose().map_err(Error::failed)?;
     if !by_hand.is_empty() {
         invite(planned, &daemon, &by_hand);
+        if let Some(path) = &certificate {
+            say!(
+                "Each needs {CERTIFICATE_VARIABLE}={}, or a copy of that file.",
+                quoted(&path.to_string_lossy())
+            );
+        }
+        if certificate.is_some() || options.insecure {
+            say!(
+                "On another host it also needs the {TOKEN_VARIABLE} that this daemon was started with."
+            );
+        }
     }
     starter(planned, &daemon, &mut launched)?;
-    let children = Children::start(planned, &daemon, &launched);
+    let children = Children::start(planned, &daemon, certificate.as_deref(), &launched);
     let (handle, address) = (daemon.handle(), daemon.address().clone());
     let mut outcome = tokio::select! {
         outcome = daemon.run() => outcome,
@@ -110,6 +122,21 @@ async fn federate(
         }
     }
     Ok(outcome)
+}
+
+fn access(options: &RunOptions) -> Result<Access, Error> {
+    let mut access = Access::default();
+    (access.address, access.insecure) =
+        (options.listen.clone().unwrap_or_default(), options.insecure);
+    access.network_timeout = options.network_timeout.unwrap_or(NETWORK_TIMEOUT);
+    if options.tls.is_some() && matches!(access.address, Address::Unix(_)) {
+        return Err(Error::Input(
+            "a Unix socket needs no --tls: only its owner can use it".to_owned(),
+        ));
+    }
+    let identity = options.tls.as_deref().map(Identity::open).transpose();
+    access.identity = identity.map_err(|error| Error::Input(format!("--tls: {error}")))?;
+    Ok(access)
 }
 
 /// Prints the daemon's address and the command that starts each of `federates`.

@@ -162,6 +162,10 @@ impl Process {
         self.child.id()
     }
 
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
     /// The address that `serve` prints.
     pub fn address(&mut self) -> String {
         eventually("the daemon's address", || {
@@ -223,6 +227,10 @@ impl Finished {
     /// The results of [`Sandbox::start_on`], however it ended.
     pub fn results(&self) -> Results {
         Results::open(&self.out)
+    }
+
+    pub fn results_if_any(&self) -> Option<Results> {
+        self.out.join("summary.json").exists().then(|| self.results())
     }
 
     #[track_caller]

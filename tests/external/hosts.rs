@@ -5,7 +5,9 @@
 
 use std::{fs, path::PathBuf, process::Command};
 
-use crate::common::{Process, Results, SIMPLANE, Sandbox, eventually};
+use rustix::process::Signal;
+
+use crate::common::{Process, Results, SIMPLANE, Sandbox, eventually, signal};
 
 const ALGORITHMS: [&str; 4] = ["auto", "null", "reduction", "window"];
 
@@ -116,22 +118,28 @@ impl Host {
     }
 }
 
-#[test]
-fn namespaces_give_the_result_of_one_process() {
-    let sandbox = Sandbox::new();
-    let one = sandbox.run(scenario(&sandbox), &["--federates", "1"]);
-    let near = Host::new(&sandbox, None, "near");
-    let far = Host::new(&sandbox, Some(&near), "far");
+/// 10.0.0.1 and 10.0.0.2, joined by a link named `wire`.
+fn two_hosts(sandbox: &Sandbox) -> (Host, Host) {
+    let near = Host::new(sandbox, None, "near");
+    let far = Host::new(sandbox, Some(&near), "far");
     // The pair of interfaces is made inside the namespaces, which process numbers cannot name.
     let mut link = Command::new("nsenter");
     link.args(["-t", &near.pid(), "-U", "-n", "--preserve-credentials"]);
     link.args("ip link add wire type veth peer name wire netns".split(' ')).arg(far.pid());
     sandbox.spawn(&mut link).wait().expect(0, &[]);
     for (host, address) in [(&near, "10.0.0.1/24"), (&far, "10.0.0.2/24")] {
-        host.ip(&sandbox, &format!("address add {address} dev wire"));
-        host.ip(&sandbox, "link set wire up");
+        host.ip(sandbox, &format!("address add {address} dev wire"));
+        host.ip(sandbox, "link set wire up");
     }
 
+    (near, far)
+}
+
+#[test]
+fn namespaces_give_the_result_of_one_process() {
+    let sandbox = Sandbox::new();
+    let one = sandbox.run(scenario(&sandbox), &["--federates", "1"]);
+    let (near, far) = two_hosts(&sandbox);
     let cut = ["grid.toml", "--federates", "3"];
     let check = sandbox.simplane(&[&["check", "--json"], &cut[..]].concat()).json();
     let names =
@@ -160,4 +168,45 @@ fn namespaces_give_the_result_of_one_process() {
         Results::open(&sandbox.path("out")).assert_same(&one, way[1]);
         assert!(far.sent() - sent > 100_000, "the packets took another way");
     }
+}
+
+/// An endless run over TLS: `left` on the daemon's host, `right` on the other.
+fn endless_run(sandbox: &Sandbox, near: &Host, far: &Host) -> [Process; 3] {
+    let scenario = crate::networks::two_sides(sandbox, "1000000s");
+    let serve = [SIMPLANE, "serve", scenario.to_str().unwrap(), "--listen", "10.0.0.1:7700"];
+    let mut daemon =
+        near.start(sandbox, &[&serve[..], &["--tls", "keys", "--network-timeout", "2"]].concat());
+    daemon.address();
+    let client = |host: &Host, words: &[&str]| {
+        let trust = ["env", "SIMPLANE_CERTIFICATE=keys/certificate.pem", SIMPLANE];
+        host.start(sandbox, &[&trust[..], words, &["--backplane", "10.0.0.1:7700"]].concat())
+    };
+    let (left, right) = (client(near, &["attach", "left"]), client(far, &["attach", "right"]));
+    let time = || {
+        client(far, &["status", "--json"]).wait().expect(0, &[]).json()["federates"][1]["time_s"]
+            .as_f64()
+    };
+    eventually("time to pass", || time().filter(|&time| time > 0.0));
+    [daemon, left, right]
+}
+
+#[test]
+fn a_cut_network_ends_the_run_on_both_sides_but_a_stopped_host_does_not() {
+    let sandbox = Sandbox::new();
+    let (near, far) = two_hosts(&sandbox);
+    let [mut daemon, left, right] = endless_run(&sandbox, &near, &far);
+    // `nsenter` forks to enter a process namespace.
+    let children = fs::read_to_string(format!("/proc/{0}/task/{0}/children", right.pid())).unwrap();
+    let federate = children.trim().parse().unwrap();
+    signal(federate, Signal::STOP);
+    std::thread::sleep(std::time::Duration::from_secs(5));
+    assert!(daemon.is_running());
+    // It stops with its child, too.
+    [federate, right.pid()].into_iter().for_each(|pid| signal(pid, Signal::CONT));
+
+    // Without its address the far host says nothing, not even that it has gone.
+    far.ip(&sandbox, "address flush dev wire");
+    daemon.wait().expect(1, &["`right`", "--network-timeout"]);
+    right.wait().expect(1, &["the network to 10.0.0.1"]);
+    left.wait().expect(1, &["`right`"]);
 }

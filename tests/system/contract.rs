@@ -2,7 +2,10 @@
 
 use prost::Message;
 use prost_types::FileDescriptorSet;
-use proto::v1::{FromFederate, Hello, Item, ItemType, Packet, Value, from_federate::Kind as Say};
+use proto::v1::{
+    Column, FromFederate, Hello, Item, ItemType, Packet, Report, Table, Value,
+    from_federate::Kind as Say,
+};
 use tonic::Code;
 
 use crate::{
@@ -110,6 +113,22 @@ fn registrations_must_agree_before_time_begins() {
 }
 
 #[test]
+fn items_and_results_have_limits() {
+    let sandbox = Sandbox::new();
+    let (run, address) = launch(&sandbox, &edge(&sandbox, false), &[]);
+    let _thin =
+        Thin::knock(&address, Hello { items: vec![Item::default(); 5000], ..hello("edge") });
+    run.wait().expect(1, &["federate `edge`", "5000 items", "4096"]);
+
+    let table = Table::new("flood", [Column::texts("text", ["x".repeat(4_000_000)])]);
+    let report = Report { tables: vec![table], ..Report::default() };
+    is_refused(
+        |thin| (0..68).for_each(|_| thin.say(Say::Report(report.clone()))),
+        &["limit of 256 MiB"],
+    );
+}
+
+#[test]
 fn a_refused_hello_does_not_disturb_the_run() {
     let sandbox = Sandbox::new();
     let (run, address) = launch(&sandbox, &edge(&sandbox, false), &[]);
@@ -127,7 +146,8 @@ fn a_refused_hello_does_not_disturb_the_run() {
 #[test]
 fn the_python_kit_has_the_current_contract() {
     let mut set = FileDescriptorSet::decode(proto::DESCRIPTORS).unwrap();
-    set.file.retain(|file| !file.name().ends_with("native.proto"));
+    set.file
+        .retain(|file| !["native.proto", "peers.proto"].iter().any(|it| file.name().ends_with(it)));
     set.file.iter_mut().for_each(|file| file.source_code_info = None);
     let path = repository("sdk/python/src/simplane/contract.binpb");
     if std::env::var_os("SIMPLANE_UPDATE").is_some() {

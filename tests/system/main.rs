@@ -3,12 +3,14 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod access;
 mod c_kit;
 mod contract;
 mod exact;
 mod failures;
 mod inspect;
 mod lifecycle;
+mod limits;
 mod networks;
 mod optimistic;
 mod overlay;

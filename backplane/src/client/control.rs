@@ -18,7 +18,7 @@ use proto::v1::{
 };
 use rtikit::{Monitor, SimTime};
 use tokio::{
-    sync::mpsc,
+    sync::{mpsc, oneshot},
     time::{Instant, MissedTickBehavior, interval_at},
 };
 use tokio_stream::{StreamExt, wrappers::ReceiverStream};
@@ -27,7 +27,10 @@ use super::{
     Applicant, Error,
     dial::{answer, dial, find_token},
 };
-use crate::{Address, Token};
+use crate::{
+    Address, Token,
+    network::{Network, timed_out},
+};
 
 const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
 /// Messages that wait for the connection before a sender does.
@@ -113,7 +116,8 @@ impl Drop for Control {
 impl Keeper {
     async fn keep(&mut self, outbound: mpsc::Receiver<Say>) -> Result<(), Error> {
         let address = self.applicant.address.clone();
-        let channel = dial(&address, self.applicant.patience).await?;
+        let network = self.applicant.network.take().map_or_else(Network::from_environment, Ok)?;
+        let channel = dial(&address, &network, self.applicant.patience).await?;
         let token = match self.applicant.token.take() {
             Some(token) => token,
             None => find_token(&address, channel.clone()).await?,
@@ -125,13 +129,33 @@ impl Keeper {
         let mut ticks = interval_at(Instant::now() + PROGRESS_PERIOD, PROGRESS_PERIOD);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut lingered = Duration::ZERO;
+        // It is cast once the daemon has said how long a silence may last.
+        let (cast, settings) = oneshot::channel();
+        let (mut cast, mut lifeline) = (
+            Some(cast),
+            std::pin::pin!(async {
+                let peers = settings.await.map_or_else(|_| network.clone(), Network::from);
+                network.with_timeout_of(&peers).lifeline(&address).await
+            }),
+        );
         while lingered < LINGER {
             tokio::select! {
                 message = inbound.message() => match message {
-                    Ok(Some(message)) => self.act_on(message.kind).await,
+                    Ok(Some(message)) => {
+                        if let Some(Heard::Welcome(welcome)) = &message.kind
+                            && let Some(cast) = cast.take()
+                        {
+                            _ = cast.send(welcome.network.clone().unwrap_or_default());
+                        }
+                        self.act_on(message.kind).await;
+                    }
                     _ if self.outbox.strong_count() == 0 => break,
-                    _ => return Err(Error::Lost(address)),
+                    Err(status) if timed_out(&status) => {
+                        return Err(Error::CutOff(format!("the network to {address} fell silent")));
+                    }
+                    _ => return Err(Error::Lost(address.clone())),
                 },
+                cause = &mut lifeline => return Err(Error::CutOff(cause)),
                 _ = ticks.tick() => match self.outbox.upgrade() {
                     Some(outbox) => _ = outbox.try_send(self.progress()),
                     None => lingered += PROGRESS_PERIOD,

@@ -23,8 +23,9 @@ use rtikit::{Layout, Mailbox, Monitor, RunError, Runtime, Stats};
 
 use self::control::Control;
 use crate::{
-    Address, RELEASE, Token,
+    Address, CERTIFICATE_VARIABLE, RELEASE, Token,
     format::{ConsensusError, Item, Table},
+    network::Network,
     report::{self, Report},
     transport::{MpiPlace, Switchboard, Transport},
 };
@@ -36,6 +37,12 @@ pub enum Error {
     /// Nobody answered at the address.
     #[error("no backplane answers at {0}: {1}")]
     Unreachable(Address, String),
+    /// Whoever answered did not prove to be the daemon.
+    #[error("the server at {0} does not have the certificate in {CERTIFICATE_VARIABLE}: {1}")]
+    Untrusted(Address, String),
+    /// The daemon's host cannot be reached any more.
+    #[error("{0}")]
+    CutOff(String),
     /// The daemon does not admit this client.
     #[error("the backplane refused: {0}")]
     Refused(String),
@@ -69,6 +76,8 @@ pub struct Applicant {
     /// The run's token. Without it, the environment's is used, or else the one that the daemon
     /// shows to its own user.
     pub token: Option<Token>,
+    /// How to reach the daemon, if not as the environment says.
+    pub(crate) network: Option<Network>,
     /// How long to keep trying if the daemon is not there yet.
     pub patience: Duration,
     /// Its place, if it is part of an MPI job.
@@ -87,6 +96,7 @@ impl Applicant {
             pid: std::process::id(),
             third_party: false,
             token: None,
+            network: None,
             patience: Duration::from_secs(60),
             mpi: None,
             on_abort: Box::new(|_| {}),
@@ -106,6 +116,8 @@ pub struct Session {
     /// Its own inbound rings and how to reach its peers, from registration until the start.
     contacts: Option<(Mailbox, Vec<pb::Contact>)>,
     transport: Transport,
+    /// For streams to its peers.
+    network: Network,
     mpi: Option<MpiPlace>,
     /// From registration on.
     switchboard: Option<Switchboard>,
@@ -144,6 +156,7 @@ impl Session {
                 is_here,
                 contacts: None,
                 transport,
+                network: welcome.network.unwrap_or_default().into(),
                 mpi,
                 switchboard: None,
             },
@@ -169,8 +182,13 @@ impl Session {
     /// Registers the items of each of its parts, in part order, and waits until all federates have.
     pub fn register(&mut self, parts: &[&[Item]]) -> Result<Table, Error> {
         let mailbox = Mailbox::create(&self.layout, self.federate)?;
-        let switchboard =
-            Switchboard::open(self.transport, &mailbox, &self.control.address, self.mpi)?;
+        let switchboard = Switchboard::open(
+            self.transport,
+            &mailbox,
+            &self.control.address,
+            &self.network,
+            self.mpi,
+        )?;
         let table =
             |items: &&[Item]| pb::ItemTable { items: items.iter().map(Into::into).collect() };
         self.control.say(Say::Register(Register {

@@ -16,6 +16,7 @@ use tokio::{
 use super::{Federation, Member, Outcome, Verdict, roster::Roster, service::Outgoing};
 use crate::{
     format::{Item, Registration, Table},
+    network::Network,
     report,
 };
 
@@ -42,7 +43,8 @@ struct Connection {
 #[derive(Debug)]
 pub(super) struct Coordinator {
     federation: Federation,
-    encoded_layout: Vec<u8>,
+    /// What every federate is told, but for its own number.
+    welcome: Welcome,
     roster: Arc<Roster>,
     inbox: mpsc::UnboundedReceiver<Event>,
     connections: Vec<Connection>,
@@ -58,15 +60,21 @@ pub(super) struct Coordinator {
 impl Coordinator {
     pub(super) fn new(
         federation: Federation,
-        encoded_layout: Vec<u8>,
+        layout: Vec<u8>,
+        peers: &Network,
         roster: Arc<Roster>,
         inbox: mpsc::UnboundedReceiver<Event>,
     ) -> Self {
         Self {
             connections: federation.seats.iter().map(|_| Connection::default()).collect(),
             deadline: Instant::now().checked_add(federation.join_timeout),
+            welcome: Welcome {
+                federate: 0,
+                layout,
+                transport: federation.transport.into(),
+                network: Some(peers.into()),
+            },
             federation,
-            encoded_layout,
             roster,
             inbox,
             started: None,
@@ -122,11 +130,7 @@ impl Coordinator {
             return;
         }
         let share = std::mem::take(&mut self.federation.seats[federate].share);
-        let welcome = Welcome {
-            federate: federate as u32,
-            layout: self.encoded_layout.clone(),
-            transport: self.federation.transport.into(),
-        };
+        let welcome = Welcome { federate: federate as u32, ..self.welcome.clone() };
         for message in Outgoing::pieces(share).chain([Outgoing::Message(Say::Welcome(welcome))]) {
             // A broken connection is noticed where it is read.
             _ = outbox.send(message);

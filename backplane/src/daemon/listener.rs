@@ -15,9 +15,9 @@ use tokio::{
     sync::oneshot,
 };
 use tokio_stream::wrappers::UnixListenerStream;
-use tonic::transport::server::{Router, TcpIncoming};
+use tonic::transport::server::Router;
 
-use crate::{Address, root_cause};
+use crate::{Address, network::Network, root_cause};
 
 /// Why a daemon cannot listen.
 #[derive(Debug, thiserror::Error)]
@@ -25,8 +25,7 @@ use crate::{Address, root_cause};
 pub enum ListenError {
     /// Other hosts could reach it, and the user has not said that they may.
     #[error(
-        "{0} can be reached from other hosts, and the backplane's traffic is not encrypted: \
-         add --insecure if you trust the network"
+        "{0} can be reached from other hosts: add --tls DIR, or --insecure if you trust the network"
     )]
     Exposed(Address),
     /// The system refused.
@@ -53,12 +52,12 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    pub(super) fn bind(address: &Address, insecure: bool) -> Result<Self, ListenError> {
+    pub(super) fn bind(address: &Address, may_expose: bool) -> Result<Self, ListenError> {
         let failed = |cause| ListenError::Io { address: address.clone(), cause };
         match address {
             Address::Tcp(name) => {
                 let candidates: Vec<_> = name.to_socket_addrs().map_err(failed)?.collect();
-                if !insecure && candidates.iter().any(|it| !it.ip().is_loopback()) {
+                if !may_expose && candidates.iter().any(|it| !it.ip().is_loopback()) {
                     return Err(ListenError::Exposed(address.clone()));
                 }
                 let socket = std::net::TcpListener::bind(&*candidates).map_err(failed)?;
@@ -82,11 +81,16 @@ impl Listener {
     }
 
     /// Accepts connections until `closed`, lets their calls end, and says why it stopped.
-    pub(super) async fn serve(&mut self, router: Router, closed: oneshot::Receiver<()>) -> String {
+    pub(super) async fn serve(
+        &mut self,
+        router: Router,
+        network: &Network,
+        closed: oneshot::Receiver<()>,
+    ) -> String {
         let closed = async { _ = closed.await };
         let result = match self.socket.take() {
             Some(Socket::Tcp(socket)) => {
-                let incoming = TcpIncoming::from(socket).with_nodelay(Some(true));
+                let incoming = network.incoming(socket);
                 router.serve_with_incoming_shutdown(incoming, closed).await
             }
             Some(Socket::Unix(socket)) => {

@@ -23,7 +23,7 @@ use self::{
     roster::Roster,
     service::Service,
 };
-use crate::{Address, Token, WINDOW, report::Report};
+use crate::{Address, Identity, NETWORK_TIMEOUT, Token, network::Network, report::Report};
 
 /// How long clients have, after the run, to take their last messages.
 const FAREWELL: Duration = Duration::from_millis(500);
@@ -39,6 +39,27 @@ pub struct Federation {
     pub join_timeout: Duration,
     /// What carries packets between native federates.
     pub transport: crate::transport::Transport,
+}
+
+/// Who can reach a daemon, and how.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Access {
+    /// Where it listens.
+    pub address: Address,
+    /// With this, its connections and those between its federates are TLS.
+    pub identity: Option<Identity>,
+    /// Listen beyond loopback even without TLS.
+    pub insecure: bool,
+    /// How long the network to a federate may be silent. It is rounded up to whole seconds, 2 or more.
+    pub network_timeout: Duration,
+}
+
+impl Default for Access {
+    fn default() -> Self {
+        let address = Address::default();
+        Self { address, identity: None, insecure: false, network_timeout: NETWORK_TIMEOUT }
+    }
 }
 
 /// A federate's place in a run.
@@ -92,6 +113,7 @@ pub struct Member {
 #[derive(Debug)]
 pub struct Daemon {
     listener: Listener,
+    server: Server,
     service: Service,
     coordinator: Coordinator,
     /// Held open so that local clients can read the token.
@@ -108,26 +130,25 @@ pub struct Handle {
 impl Daemon {
     /// Starts listening. Call it within a tokio runtime.
     ///
-    /// Traffic is not encrypted, so an address beyond loopback is refused unless `insecure`. The
-    /// token is that of the environment, or else a new one.
-    pub fn bind(
-        address: &Address,
-        insecure: bool,
-        federation: Federation,
-    ) -> Result<Self, ListenError> {
-        let listener = Listener::bind(address, insecure)?;
+    /// The token is that of the environment, or else a new one.
+    pub fn bind(access: Access, federation: Federation) -> Result<Self, ListenError> {
+        let network = Network::new(access.identity, access.network_timeout);
+        let address = &access.address;
+        let listener = Listener::bind(address, access.insecure || network.is_encrypted())?;
         let failed = |cause: io::Error| ListenError::Io { address: address.clone(), cause };
         let token = Token::from_environment().map_err(failed)?;
         let token = token.map_or_else(Token::random, Ok).map_err(failed)?;
         let (token_file, location) = token.publish(listener.address()).map_err(failed)?;
         let layout = postcard::to_stdvec(&federation.layout);
         let layout = layout.map_err(|error| failed(io::Error::other(error)))?;
+        let (server, peers) =
+            (network.server().map_err(failed)?, network.for_peers().map_err(failed)?);
         let roster = Arc::new(Roster::new(&federation));
         let (events, inbox) = mpsc::unbounded_channel();
-        let coordinator = Coordinator::new(federation, layout, roster.clone(), inbox);
+        let coordinator = Coordinator::new(federation, layout, &peers, roster.clone(), inbox);
         let (handle, address) = (Handle { roster, events }, listener.address().clone());
-        let service = Service { handle, address, token, location };
-        Ok(Self { listener, service, coordinator, _token_file: token_file })
+        let service = Service { handle, address, network, token, location };
+        Ok(Self { listener, server, service, coordinator, _token_file: token_file })
     }
 
     /// Where it listens, with the port that it got.
@@ -155,9 +176,9 @@ impl Daemon {
                 .register_encoded_file_descriptor_set(proto::DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
-        let router = Server::builder()
-            .initial_stream_window_size(WINDOW)
-            .initial_connection_window_size(WINDOW)
+        let network = self.service.network.clone();
+        let router = self
+            .server
             .add_service(NativeServer::new(self.service.clone()))
             .add_service(BackplaneServer::new(self.service.clone()))
             .add_service(ObserverServer::new(self.service))
@@ -166,7 +187,7 @@ impl Daemon {
             .add_optional_service(reflection().build_v1().ok())
             .add_optional_service(reflection().build_v1alpha().ok());
         let (close, closed) = oneshot::channel();
-        let mut serving = std::pin::pin!(self.listener.serve(router, closed));
+        let mut serving = std::pin::pin!(self.listener.serve(router, &network, closed));
         let mut running = std::pin::pin!(self.coordinator.run());
         tokio::select! {
             outcome = &mut running => {

@@ -11,7 +11,10 @@ use tokio_stream::{Stream, StreamExt, wrappers::UnboundedReceiverStream};
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::{Handle, coordinator::Event};
-use crate::{Address, Token};
+use crate::{
+    Address, Token,
+    network::{Network, timed_out},
+};
 
 /// Bytes of a share in one message.
 const PIECE: usize = 1 << 20;
@@ -20,6 +23,7 @@ const PIECE: usize = 1 << 20;
 pub(super) struct Service {
     pub(super) handle: Handle,
     pub(super) address: Address,
+    pub(super) network: Network,
     pub(super) token: Token,
     pub(super) location: TokenLocation,
 }
@@ -64,27 +68,45 @@ impl Native for Service {
         let federate = self.handle.roster.seat(&hello)?;
         let (outbox, outbound) = mpsc::unbounded_channel();
         self.handle.send(Event::Joined { federate, pid: hello.pid, outbox });
-        tokio::spawn(listen(self.handle.clone(), federate, inbound));
+        tokio::spawn(self.clone().listen(federate, inbound));
         let outbound = UnboundedReceiverStream::new(outbound).map(|it| Ok(it.into_message()));
         Ok(Response::new(Box::pin(outbound)))
     }
 }
 
-async fn listen(handle: Handle, federate: usize, mut inbound: Streaming<FromNative>) {
-    let how = loop {
-        match inbound.message().await {
-            Ok(Some(FromNative { kind: Some(Kind::Progress(progress)) })) => {
-                handle.roster.set_progress(federate, progress);
+impl Service {
+    async fn listen(self, federate: usize, mut inbound: Streaming<FromNative>) {
+        let how = loop {
+            match inbound.message().await {
+                Ok(Some(FromNative { kind: Some(Kind::Progress(progress)) })) => {
+                    self.handle.roster.set_progress(federate, progress);
+                }
+                Ok(Some(FromNative { kind: Some(kind) })) => {
+                    self.handle.send(Event::Said(federate, kind))
+                }
+                other => break self.breach(other.map(|it| it.is_some()), "before the run's end"),
             }
-            Ok(Some(FromNative { kind: Some(kind) })) => handle.send(Event::Said(federate, kind)),
-            Ok(Some(_)) => break "sent a message of no known kind".to_owned(),
+        };
+        self.handle.send(Event::Left(federate, how));
+    }
+
+    /// What a federate did whose stream gave an error, an empty message (`true`) or its end.
+    pub(super) fn breach(&self, read: Result<bool, Status>, when: &str) -> String {
+        match read {
+            Ok(true) => "sent a malformed message, of no known kind".to_owned(),
             Err(status) if status.code() == Code::OutOfRange => {
-                break format!("sent an oversized message: {}", status.message());
+                format!("sent an oversized message: {}", status.message())
             }
-            Ok(None) | Err(_) => break "went away before the run's end".to_owned(),
+            // tonic gives prost's errors no code of their own.
+            Err(status) if status.message().contains("decode") => {
+                format!("sent a malformed message: {}", status.message())
+            }
+            Err(status) if timed_out(&status) => {
+                format!("is cut off: the network to it {}", self.network.silence())
+            }
+            Ok(false) | Err(_) => format!("went away {when}"),
         }
-    };
-    handle.send(Event::Left(federate, how));
+    }
 }
 
 #[tonic::async_trait]

@@ -21,12 +21,15 @@ use self::{
 };
 use crate::{
     client::{self, Applicant, Session},
-    format::{Codec, Ipv4Codec, Item, Table},
-    report::Report,
+    format::{Codec, Ipv4Codec, Item, MAX_ITEMS, Table},
+    report::{self, Report},
 };
 
 /// So many grants in a row for one instant mean that the simulator is not running its events.
 const MOST_IDLE_GRANTS: u32 = 20_000;
+
+/// The daemon's memory that one third party's results may take.
+const MOST_REPORTED: usize = 256 << 20;
 
 /// What a simulator says of itself when it joins.
 #[derive(Clone, Debug, Default)]
@@ -100,6 +103,7 @@ pub struct Guest {
     idle_grants: u32,
     finished: bool,
     received: u64,
+    reported: usize,
     /// The last packet received.
     wire: Vec<u8>,
     items: Vec<u8>,
@@ -119,6 +123,12 @@ impl Guest {
             return Err(give_up(session, "its share of the scenario is unreadable".to_owned()));
         };
         let mut items = offer.items;
+        if items.len() > MAX_ITEMS {
+            return Err(give_up(
+                session,
+                format!("it registers {} items; the limit is {MAX_ITEMS}", items.len()),
+            ));
+        }
         let unlisted = |it: &&Item| !items.iter().any(|own| own.key() == it.key());
         items.extend(Ipv4Codec::ITEMS.iter().filter(unlisted).cloned().collect::<Vec<_>>());
         let started = session.register(&[&items]).and_then(|table| {
@@ -149,6 +159,7 @@ impl Guest {
             idle_grants: 0,
             finished: false,
             received: 0,
+            reported: 0,
             wire: Vec::new(),
             items: Vec::new(),
         })
@@ -312,6 +323,12 @@ impl Guest {
 
     /// Sends results.
     pub fn report(&mut self, report: &Report) -> Result<(), Error> {
+        self.reported += report::weight(report);
+        if self.reported > MOST_REPORTED {
+            return Err(
+                self.fail(format!("its results pass the limit of {} MiB", MOST_REPORTED >> 20))
+            );
+        }
         self.session.as_mut().ok_or(Error::Gone)?.report(report);
         Ok(())
     }

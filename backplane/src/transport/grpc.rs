@@ -25,12 +25,9 @@ use tokio::sync::{
     oneshot,
 };
 use tokio_stream::StreamExt;
-use tonic::{
-    Request, Response, Status, Streaming,
-    transport::{Server, server::TcpIncoming},
-};
+use tonic::{Request, Response, Status, Streaming};
 
-use crate::{Address, Token, WINDOW, client, root_cause};
+use crate::{Address, Token, client, network::Network, root_cause};
 
 /// The most bytes in a chunk, and chunks in a queue: what a slow peer can make a federate hold.
 const CHUNK: usize = 256 << 10;
@@ -96,7 +93,7 @@ struct Collection {
 }
 
 /// The way back to the event loop.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Delivery {
     inbound: mpsc::Sender<Result<Vec<u8>, String>>,
     doorbell: Doorbell,
@@ -115,12 +112,13 @@ impl tokio_stream::Stream for Collection {
 }
 
 impl Line {
-    async fn call(self, me: usize, address: SocketAddr, token: Token) {
+    async fn call(self, me: usize, address: SocketAddr, token: Token, network: Network) {
+        let address = Address::Tcp(address.to_string());
         let Self { collection, delivery } = self;
         let hello = PeerChunk { frames: Vec::new(), caller: me as u32 };
         let request = token.request(tokio_stream::once(hello).chain(collection));
         // The answer has no deadline, since the peer gives it only when its model is built.
-        let answer = match client::dial(&Address::Tcp(address.to_string()), Duration::ZERO).await {
+        let answer = match client::dial(&address, &network, Duration::ZERO).await {
             Ok(channel) => {
                 PeerClient::new(channel).exchange(request).await.map_err(|e| root_cause(&e))
             }
@@ -128,7 +126,13 @@ impl Line {
             Err(error) => Err(error.to_string()),
         };
         match answer {
-            Ok(response) => delivery.relay(response.into_inner()).await,
+            Ok(response) => {
+                let alarm = delivery.clone();
+                tokio::spawn(
+                    async move { alarm.pass(Err(network.lifeline(&address).await)).await },
+                );
+                delivery.relay(response.into_inner()).await;
+            }
             Err(cause) => delivery.fail(format!("it does not answer at {address}: {cause}")).await,
         }
     }
@@ -191,6 +195,7 @@ impl Peer for Operator {
 /// A federate's listener and its streams. Dropping it cuts them off.
 #[derive(Debug)]
 pub(super) struct Exchange {
+    network: Network,
     address: SocketAddr,
     listener: Option<TcpListener>,
     /// Lines that peers are to call for, and those for which this federate calls.
@@ -201,10 +206,11 @@ pub(super) struct Exchange {
 
 impl Exchange {
     /// Listens beyond loopback only if that is where the daemon is, which its user had to allow.
-    pub(super) fn bind(daemon: &Address) -> io::Result<Self> {
+    pub(super) fn bind(daemon: &Address, network: Network) -> io::Result<Self> {
         let listener = TcpListener::bind((interface_towards(daemon)?, 0))?;
         listener.set_nonblocking(true)?;
         Ok(Self {
+            network,
             address: listener.local_addr()?,
             listener: Some(listener),
             expected: HashMap::new(),
@@ -250,16 +256,18 @@ impl Exchange {
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         for (me, address, line) in calls {
-            runtime.spawn(line.call(me, address, token.clone()));
+            runtime.spawn(line.call(me, address, token.clone(), self.network.clone()));
         }
         if let Some(listener) = listener {
             let _context = runtime.enter();
-            let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?);
-            let server = Server::builder()
-                .initial_stream_window_size(WINDOW)
-                .initial_connection_window_size(WINDOW)
+            let incoming = self.network.incoming(tokio::net::TcpListener::from_std(listener)?);
+            let server = self
+                .network
+                .server()?
+                // Callers' lifelines watch it.
+                .add_service(tonic_health::server::health_reporter().1)
                 .add_service(PeerServer::new(Operator { token, lines: Mutex::new(lines) }));
-            runtime.spawn(server.serve_with_incoming(incoming.with_nodelay(Some(true))));
+            runtime.spawn(server.serve_with_incoming(incoming));
         }
         let (stop, stopped) = oneshot::channel();
         self.stop = Some(stop);

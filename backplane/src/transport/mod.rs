@@ -13,7 +13,7 @@ use proto::v1::Contact;
 pub use proto::v1::{MpiPlace, PeerTransport as Transport};
 use rtikit::{Layout, Mailbox, Route};
 
-use crate::{Address, Token};
+use crate::{Address, Token, network::Network};
 
 /// One federate's means of being reached. It must outlive the run, since it carries the streams.
 #[derive(Debug)]
@@ -36,10 +36,12 @@ impl Switchboard {
         transport: Transport,
         mailbox: &Mailbox,
         daemon: &Address,
+        network: &Network,
         mpi: Option<MpiPlace>,
     ) -> io::Result<Self> {
-        let grpc =
-            (transport != Transport::Shm).then(|| grpc::Exchange::bind(daemon)).transpose()?;
+        let grpc = (transport != Transport::Shm)
+            .then(|| grpc::Exchange::bind(daemon, network.clone()))
+            .transpose()?;
         let contact = Contact {
             mailbox: mailbox.address(),
             host: host()?,

@@ -3,8 +3,7 @@
 use std::{env, fs, process::ExitStatus, time::Duration};
 
 use backplane::{
-    Address,
-    daemon::{Daemon, Handle, Outcome, Stage, Verdict},
+    daemon::{Access, Daemon, Handle, Outcome, Stage, Verdict},
     report::Report,
 };
 use clap::Parser;
@@ -150,10 +149,10 @@ impl Script {
     ) -> Result<(Outcome, Option<ExitStatus>), Error> {
         let mut federation = planned.federation(timeout, Default::default())?;
         federation.seats[guest].share = share.into();
-        let daemon = Daemon::bind(&Address::default(), false, federation).map_err(Error::failed)?;
+        let daemon = Daemon::bind(Access::default(), federation).map_err(Error::failed)?;
         let all = 0..planned.plan.federates.len();
         let launched: Vec<_> = all.filter(|&it| it == guest || !self.aborts).collect();
-        let children = Children::start(planned, &daemon, &launched);
+        let children = Children::start(planned, &daemon, None, &launched);
         let referee = tokio::spawn(referee(daemon.handle(), guest, self.aborts, timeout));
         let outcome = daemon.run().await;
         referee.abort();

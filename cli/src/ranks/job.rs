@@ -55,6 +55,9 @@ pub(super) fn run(options: &RunOptions) -> Result<(), Error> {
 }
 
 fn lead(job: &mut Job, options: &RunOptions) -> Result<Vec<JoinHandle<()>>, Error> {
+    if options.tls.is_some() {
+        return Err(Error::Input("--tls cannot encrypt what MPI carries".to_owned()));
+    }
     let mut options = options.clone();
     let federates = &mut options.scenario.federates;
     *federates = federates.or(NonZeroUsize::new(job.size() as usize));

@@ -23,6 +23,11 @@ def test_echo_reports_its_flow_and_answers_every_datagram(examples):
     assert results.links["packets"].tolist() == [100] * 4
 
 
+def test_the_kit_speaks_tls(examples):
+    plain, encrypted = (simplane.run(examples / "echo.toml", options=it) for it in ([], ["--tls", "keys"]))
+    assert plain.digest == encrypted.digest
+
+
 def test_a_simpy_model_repeats_with_its_seed(examples):
     first, again, other = (simplane.run(examples / "sensors.toml", seed=seed) for seed in (1, 1, 2))
     assert first.digest == again.digest != other.digest

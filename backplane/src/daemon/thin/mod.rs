@@ -10,10 +10,10 @@ use proto::v1::{
 };
 use tokio::sync::{mpsc, oneshot};
 use tokio_stream::{Stream, wrappers::ReceiverStream};
-use tonic::{Code, Request, Response, Status, Streaming};
+use tonic::{Request, Response, Status, Streaming};
 
 use self::agent::Agent;
-use super::{Handle, service::Service};
+use super::service::Service;
 use crate::client::Applicant;
 
 /// The versions of the contract that this daemon speaks.
@@ -54,7 +54,8 @@ impl Service {
         let version = negotiate(&hello)?;
         let mut applicant = Applicant::new(self.address.clone(), hello.name.clone());
         (applicant.pid, applicant.third_party) = (hello.pid, true);
-        applicant.token = Some(self.token.clone());
+        (applicant.token, applicant.network) =
+            (Some(self.token.clone()), Some(self.network.clone()));
         let (inbox, messages) = mpsc::channel(BACKLOG);
         let (seated, seat) = oneshot::channel();
         // A federate that is busy or stopped must not keep its agent from leaving a failed run.
@@ -65,7 +66,7 @@ impl Service {
         thread.spawn(move || agent.run(applicant, hello, seated))?;
         if let Ok(federate) = seat.await {
             tokio::select! {
-                () = listen(&self.handle, federate, &name, inbound, inbox) => {}
+                () = listen(self, federate, &name, inbound, inbox) => {}
                 Ok(cause) = aborted => return Err(Status::aborted(cause)),
             }
         }
@@ -92,7 +93,7 @@ fn negotiate(hello: &Hello) -> Result<u32, Status> {
 /// Passes messages on until the last. If the stream breaks first, it fails the run and then waits
 /// to be cancelled by that, since the agent may be blocked anywhere.
 async fn listen(
-    handle: &Handle,
+    service: &Service,
     federate: usize,
     name: &str,
     mut inbound: Streaming<FromFederate>,
@@ -106,16 +107,9 @@ async fn listen(
                     return;
                 }
             }
-            Ok(Some(_)) => break "sent a malformed message, of no known kind".to_owned(),
-            Err(status) if status.code() == Code::OutOfRange => {
-                break format!("sent an oversized message: {}", status.message());
-            }
-            Err(status) if status.message().contains("decode") => {
-                break format!("sent a malformed message: {}", status.message());
-            }
-            Ok(None) | Err(_) => break "went away without sending `leave`".to_owned(),
+            other => break service.breach(other.map(|it| it.is_some()), "without sending `leave`"),
         }
     };
-    handle.fail(Some(federate), format!("federate `{name}` {deed}"));
+    service.handle.fail(Some(federate), format!("federate `{name}` {deed}"));
     std::future::pending().await
 }

@@ -25,7 +25,7 @@ class Stream:
     def __init__(self, address: str, patience_s: float) -> None:
         self._address = address
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._channel = grpc.insecure_channel(address, options=_OPTIONS)
+        self._channel = _open_channel(address)
         try:
             token = self._find_token(patience_s)
         except BaseException:
@@ -74,6 +74,21 @@ class Stream:
     def close(self) -> None:
         self._outbox.put(None)
         self._channel.close()
+
+
+def _open_channel(address: str) -> grpc.Channel:
+    options: list[tuple[str, object]] = [*_OPTIONS]
+    if not address.startswith(("unix:", "127.", "localhost:", "[::1]:")):
+        # A daemon that answers no ping for 10 s is taken to be cut off.
+        options += [("grpc.keepalive_time_ms", 2_000), ("grpc.http2.max_pings_without_data", 0)]
+        options += [("grpc.keepalive_timeout_ms", 8_000), ("grpc.http2.ping_timeout_ms", 8_000)]
+    if address.startswith("unix:") or not (path := os.environ.get("SIMPLANE_CERTIFICATE")):
+        return grpc.insecure_channel(address, options=options)
+    try:
+        trusted = grpc.ssl_channel_credentials(Path(path).read_bytes())
+    except OSError as error:
+        raise SimplaneError(f"SIMPLANE_CERTIFICATE={path}: {error.strerror}") from None
+    return grpc.secure_channel(address, trusted, options=[*options, ("grpc.ssl_target_name_override", "simplane")])
 
 
 def _is_same_daemon(dialled: str, bound: str) -> bool:
