@@ -51,7 +51,7 @@ impl Tuner {
         let seen = self.batched + self.late;
         let mean = (seen / self.batches.max(1)).max(1);
         // Larger batches let the near ring reach over a long queue.
-        let good = GOOD_BATCH.max(waiting / 1024);
+        let good = GOOD_BATCH.max(waiting / 256);
         let excess = mean.ilog2() as i32 - good.ilog2() as i32;
         let change = if self.late * 8 > seen && mean >= 8 {
             -excess.max(1)
