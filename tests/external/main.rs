@@ -8,9 +8,18 @@ mod adhoc;
 mod browser;
 mod campus;
 mod data;
+mod faults;
 mod hosts;
+mod hosts;
+mod install;
+mod manual;
+#[allow(dead_code, reason = "the system tests use the rest")]
+#[path = "../system/networks.rs"]
+mod networks;
 mod ns3;
 mod own_protocol;
+mod own_protocol;
+mod pdns;
 mod pdns;
 mod python;
 mod red;
