@@ -9,6 +9,7 @@ looked for beside the repository.
 
 import argparse
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 from common import ATT, Timing, alternate, assert_one_digest, campuses, run, table, written
@@ -91,7 +92,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--att", type=Path, default=ATT)
     arguments = parser.parse_args()
-    parts = {
+    parts: dict[str, Callable[[], None]] = {
         "large": lambda: large(rossnet("medium") | with_hosts(arguments.att)),
         "campuses": growing_campuses,
         "tables": vectors_against_tables,

@@ -127,6 +127,10 @@ impl Network {
         Ok(Self { identity, timeout: self.timeout })
     }
 
+    pub(crate) fn timeout(&self) -> Duration {
+        self.timeout
+    }
+
     pub(crate) fn is_encrypted(&self) -> bool {
         self.identity.is_some()
     }

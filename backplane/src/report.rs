@@ -50,6 +50,7 @@ pub(crate) fn weight(report: &Report) -> usize {
     };
     size_of_val(&*report.flows)
         + size_of_val(&*report.links)
+        + report.packets.iter().map(|it| size_of_val(it) + it.head.len()).sum::<usize>()
         + report.tables.iter().map(table).sum::<usize>()
         + report.counters.keys().map(|name| 2 * text(name)).sum::<usize>()
 }

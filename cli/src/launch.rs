@@ -60,11 +60,14 @@ impl Children {
         Self { kill, watchers }
     }
 
-    /// Waits up to `grace` for the processes to exit, and kills the rest. Gives the status of each
-    /// that ended by itself.
-    pub(crate) async fn reap(self, grace: Duration) -> Vec<(usize, ExitStatus)> {
+    /// Waits for the processes to exit until `grace` ends, and kills the rest. Gives the status of
+    /// each that ended by itself.
+    pub(crate) async fn reap(
+        self,
+        grace: impl Future<Output = ()> + Send + 'static,
+    ) -> Vec<(usize, ExitStatus)> {
         let killer = tokio::spawn(async move {
-            sleep(grace).await;
+            grace.await;
             self.kill.send_replace(true);
         });
         let mut statuses = Vec::new();
@@ -124,12 +127,15 @@ async fn watch(
         _ = kill_process_group(group, Signal::KILL);
     }
     _ = child.kill().await;
-    let cause = format!("federate `{name}` {} before the run's end", describe(status?));
+    let status = status?;
     tokio::spawn(async move {
         sleep(LAST_WORDS).await;
-        handle.fail(Some(federate), cause);
+        if !(status.success() && handle.has_left(federate)) {
+            let cause = format!("federate `{name}` {} before the run's end", describe(status));
+            handle.fail(Some(federate), cause);
+        }
     });
-    status
+    Some(status)
 }
 
 /// How a process ended, as a predicate.

@@ -10,7 +10,10 @@ use backplane::{
     TOKEN_VARIABLE,
     daemon::{Access, Daemon, Handle, ListenError, Outcome, Verdict},
 };
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::{
+    signal::unix::{Signal, SignalKind, signal},
+    time::timeout,
+};
 
 use crate::{
     args::{RunOptions, ServeOptions},
@@ -27,6 +30,8 @@ const JOIN_TIMEOUT_BY_HAND: Duration = Duration::from_secs(600);
 /// How long a federate may take to exit after a whole run: a third party may have files to write.
 const EXIT_GRACE: Duration = Duration::from_secs(30);
 const EXIT_GRACE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+/// Signals this close together are one: `timeout` signals both its child and its process group.
+const ECHO: Duration = Duration::from_millis(500);
 
 pub(crate) fn run(options: &RunOptions) -> Result<(), Error> {
     ranks::run(options).unwrap_or_else(|| hold_run(options, true, &mut |_, _, _| Ok(())))
@@ -75,9 +80,9 @@ async fn federate(
     let (mut launched, by_hand): (Vec<_>, Vec<_>) = (0..federates.len()).partition(|&federate| {
         launches && !(planned.is_third_party(federate) && federates[federate].command.is_empty())
     });
-    let timeout = if by_hand.is_empty() { JOIN_TIMEOUT } else { JOIN_TIMEOUT_BY_HAND };
+    let patience = if by_hand.is_empty() { JOIN_TIMEOUT } else { JOIN_TIMEOUT_BY_HAND };
     let federation =
-        planned.federation(options.join_timeout.unwrap_or(timeout), options.transport)?;
+        planned.federation(options.join_timeout.unwrap_or(patience), options.transport)?;
     let daemon = Daemon::bind(access(options)?, federation).map_err(|error| match error {
         ListenError::Exposed(_) => Error::Input(error.to_string()),
         error => Error::failed(error),
@@ -108,7 +113,8 @@ async fn federate(
         never = signals.relay(&handle) => match never {},
     };
     let failed = matches!(outcome.verdict, Verdict::Failed { .. } | Verdict::Interrupted(None));
-    let statuses = children.reap(if failed { EXIT_GRACE_AFTER_FAILURE } else { EXIT_GRACE }).await;
+    let grace = if failed { EXIT_GRACE_AFTER_FAILURE } else { EXIT_GRACE };
+    let statuses = children.reap(async move { _ = timeout(grace, signals.next()).await }).await;
     for (federate, status) in statuses.into_iter().filter(|(_, status)| !status.success()) {
         let how = launch::describe(status);
         match &mut outcome.verdict {
@@ -160,18 +166,25 @@ fn invite(planned: &Planned, daemon: &Daemon, federates: &[usize]) {
 pub(crate) struct Signals {
     interrupt: Signal,
     terminate: Signal,
+    last: Option<Instant>,
 }
 
 impl Signals {
     pub(crate) fn listen() -> std::io::Result<Self> {
         let (interrupt, terminate) = (SignalKind::interrupt(), SignalKind::terminate());
-        Ok(Self { interrupt: signal(interrupt)?, terminate: signal(terminate)? })
+        Ok(Self { interrupt: signal(interrupt)?, terminate: signal(terminate)?, last: None })
     }
 
     pub(crate) async fn next(&mut self) {
-        tokio::select! {
-            _ = self.interrupt.recv() => {}
-            _ = self.terminate.recv() => {}
+        loop {
+            tokio::select! {
+                _ = self.interrupt.recv() => {}
+                _ = self.terminate.recv() => {}
+            }
+            if self.last.is_none_or(|last| last.elapsed() >= ECHO) {
+                self.last = Some(Instant::now());
+                return;
+            }
         }
     }
 

@@ -5,9 +5,10 @@
 
 use std::{fs, path::PathBuf, process::Command};
 
+use backplane::{ADDRESS_VARIABLE, NAME_VARIABLE};
 use rustix::process::Signal;
 
-use crate::common::{Process, Results, SIMPLANE, Sandbox, eventually, signal};
+use crate::common::{Process, Results, SIMPLANE, Sandbox, eventually, is_gone, repository, signal};
 
 const ALGORITHMS: [&str; 4] = ["auto", "null", "reduction", "window"];
 
@@ -56,16 +57,26 @@ fn mpi_ranks_give_the_result_of_one_process() {
 #[test]
 fn mpi_and_grpc_carry_bursts_beyond_their_windows() {
     let sandbox = Sandbox::new();
-    sandbox.file("fat.csv", "from,to,rate,delay,buffer\na,b,100Gbps,50ms,100p\n");
-    let flow =
-        |ends| format!("[[traffic]]\n{ends}\nprotocol = 'udp'\nrate = '10Gbps'\npayload = 1000\n");
-    let flows = ["from = 'a'\nto = 'b'", "from = 'b'\nto = 'a'"].map(flow).concat();
-    let fat = sandbox
-        .file("fat.toml", format!("duration = '150ms'\n[topology]\nfile = 'fat.csv'\n{flows}"));
+    let fat = crate::networks::flood(&sandbox, "50ms", "150ms");
     mpirun(&sandbox, "2", &["fat.toml", "--transport", "mpi"]).wait().expect(0, &[]);
     let one = sandbox.run(&fat, &["--federates", "1"]);
     Results::open(&sandbox.path("mpi")).assert_same(&one, "MPI");
     sandbox.run(&fat, &["--federates", "2", "--transport", "grpc"]).assert_same(&one, "gRPC");
+}
+
+#[test]
+fn a_killed_rank_ends_the_job_and_no_result_is_complete() {
+    let sandbox = Sandbox::new();
+    let scenario = crate::networks::two_sides(&sandbox, "1000000s");
+    let address = format!("unix:{}", sandbox.path("daemon.sock").display());
+    let job = mpirun(&sandbox, "2", &[scenario.to_str().unwrap(), "--listen", &address]);
+    let status = sandbox.await_running(&address);
+    let pids = [0, 1].map(|rank| status["federates"][rank]["pid"].as_u64().unwrap() as u32);
+    signal(pids[1], Signal::KILL);
+    let finished = job.wait();
+    assert!(finished.code != Some(0) && pids.into_iter().all(is_gone), "{finished:?}");
+    let summary = fs::read_to_string(sandbox.path("mpi/summary.json")).unwrap_or_default();
+    assert!(!summary.contains("\"complete\""), "{summary}");
 }
 
 #[test]
@@ -170,6 +181,12 @@ fn namespaces_give_the_result_of_one_process() {
     }
 }
 
+/// `nsenter` forks to enter a process namespace.
+fn inner_pid(process: &Process) -> u32 {
+    let children = fs::read_to_string(format!("/proc/{0}/task/{0}/children", process.pid()));
+    children.unwrap().trim().parse().unwrap()
+}
+
 /// An endless run over TLS: `left` on the daemon's host, `right` on the other.
 fn endless_run(sandbox: &Sandbox, near: &Host, far: &Host) -> [Process; 3] {
     let scenario = crate::networks::two_sides(sandbox, "1000000s");
@@ -195,9 +212,7 @@ fn a_cut_network_ends_the_run_on_both_sides_but_a_stopped_host_does_not() {
     let sandbox = Sandbox::new();
     let (near, far) = two_hosts(&sandbox);
     let [mut daemon, left, right] = endless_run(&sandbox, &near, &far);
-    // `nsenter` forks to enter a process namespace.
-    let children = fs::read_to_string(format!("/proc/{0}/task/{0}/children", right.pid())).unwrap();
-    let federate = children.trim().parse().unwrap();
+    let federate = inner_pid(&right);
     signal(federate, Signal::STOP);
     std::thread::sleep(std::time::Duration::from_secs(5));
     assert!(daemon.is_running());
@@ -209,4 +224,39 @@ fn a_cut_network_ends_the_run_on_both_sides_but_a_stopped_host_does_not() {
     daemon.wait().expect(1, &["`right`", "--network-timeout"]);
     right.wait().expect(1, &["the network to 10.0.0.1"]);
     left.wait().expect(1, &["`right`"]);
+}
+
+/// TCP sends no keep-alives while the grant is unacknowledged.
+#[test]
+fn a_network_cut_under_a_thin_federate_s_grant_ends_the_run() {
+    let sandbox = Sandbox::new();
+    let (near, far) = two_hosts(&sandbox);
+    let example = repository("sdk/python/examples/echo.toml");
+    let text = fs::read_to_string(&example).unwrap();
+    sandbox.file("echo.toml", text.replace("\"2s\"", "\"1000000s\"").replace("97200B", "900GB"));
+    let simplane = |words: &str| {
+        near.start(&sandbox, &[&[SIMPLANE][..], &words.split(' ').collect::<Vec<_>>()].concat())
+    };
+    let mut daemon =
+        simplane("serve echo.toml --listen 10.0.0.1:7700 --insecure --network-timeout 3");
+    daemon.address();
+    let status =
+        || simplane("status --json --backplane 10.0.0.1:7700").wait().json()["federates"].clone();
+    let is_thin = |it: &&serde_json::Value| it["name"] == "echo";
+    let built_in =
+        status().as_array().unwrap().iter().find(|it| !is_thin(it)).unwrap()["name"].clone();
+    let built_in =
+        simplane(&format!("attach {} --backplane 10.0.0.1:7700", built_in.as_str().unwrap()));
+    let (address, name) =
+        (format!("{ADDRESS_VARIABLE}=10.0.0.1:7700"), format!("{NAME_VARIABLE}=echo"));
+    let script = example.with_extension("py");
+    let _thin = far.start(&sandbox, &["env", &address, &name, "python3", script.to_str().unwrap()]);
+    let thin = || status().as_array().unwrap().iter().find(is_thin).cloned();
+    eventually("time to pass", || thin().filter(|it| it["time_s"].as_f64() > Some(0.0)));
+
+    signal(inner_pid(&built_in), Signal::STOP);
+    eventually("a request", || thin().filter(|it| it["stalled_s"].as_f64() > Some(0.5)));
+    far.ip(&sandbox, "address flush dev wire");
+    [inner_pid(&built_in), built_in.pid()].into_iter().for_each(|pid| signal(pid, Signal::CONT));
+    daemon.wait().expect(1, &["`echo`", "--network-timeout"]);
 }

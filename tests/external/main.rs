@@ -10,7 +10,6 @@ mod campus;
 mod data;
 mod faults;
 mod hosts;
-mod hosts;
 mod install;
 mod manual;
 #[allow(dead_code, reason = "the system tests use the rest")]
@@ -18,8 +17,6 @@ mod manual;
 mod networks;
 mod ns3;
 mod own_protocol;
-mod own_protocol;
-mod pdns;
 mod pdns;
 mod python;
 mod red;

@@ -69,3 +69,16 @@ fn a_zero_delay_link_is_never_cut() {
     let runs = sandbox.run_every_way(&scenario, &CUTS[..3]);
     assert!(runs[0].count("delivered_bytes") > 0);
 }
+
+#[test]
+fn a_transfer_wraps_its_sequence_numbers_through_a_cut() {
+    let sandbox = Sandbox::new();
+    let text = r#"duration = "30s"
+        link = [{ from = "a", to = "b", rate = "10Gbps", delay = "200us", buffer = "99p", loss = 0.0002 }]
+        tcp = { variant = "sack", mss = 60000 }
+        traffic = [{ from = "a", to = "b", size = "4400MB" }]"#;
+    let ways: [&[&str]; 2] = [&["--federates", "2"], &["--federates", "1"]];
+    let cut = &sandbox.run_every_way(sandbox.file("long.toml", text), &ways)[0];
+    assert_eq!((cut.federates().len(), cut.count("delivered_bytes")), (2, 4_400_000_000));
+    assert!(cut.count("dropped_packets") > 0);
+}

@@ -1,13 +1,19 @@
 //! Processes that come late, never, twice, or go before their time.
 
-use std::{fs, net::TcpListener, process::Command, thread::sleep, time::Duration};
+use std::{
+    fs,
+    net::TcpListener,
+    process::Command,
+    thread::sleep,
+    time::{Duration, Instant},
+};
 
 use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::{
     common::{Process, SIMPLANE, Sandbox, eventually, is_gone, signal},
-    networks::two_sides,
+    networks::{flood, two_sides},
 };
 
 /// Longer than any test waits for.
@@ -87,7 +93,8 @@ fn time_waits_for_a_late_federate_and_strangers_change_nothing() {
     assert_eq!(status["federates"][0]["time_s"], 0.0);
     assert_eq!(status["blockers"][0], "right");
     let _right = attach(&sandbox, "right", &address);
-    daemon.wait().complete().assert_same(&sandbox.run(&scenario, &[]), "a late federate");
+    let hasty = sandbox.run(&scenario, &["--join-timeout", "30", "--network-timeout", "2"]);
+    daemon.wait().complete().assert_same(&hasty, "a late federate, and other time-outs");
 }
 
 #[test]
@@ -127,6 +134,56 @@ fn a_killed_federate_ends_the_run_by_name_and_leaves_nothing() {
     assert!(pids.into_iter().all(is_gone) && !sandbox.path("daemon.sock").exists());
     let mut names = fs::read_dir(&results.folder).unwrap().map(|it| it.unwrap().file_name());
     assert!(names.all(|name| !name.to_string_lossy().starts_with('.')));
+}
+
+/// Stopping `b` makes `a`, which has a second of lookahead, fill the ring to it.
+#[test]
+fn a_kill_ends_the_run_in_time_when_rings_are_full() {
+    let sandbox = Sandbox::new();
+    let (scenario, address) = (flood(&sandbox, "1s", ENDLESS), socket(&sandbox));
+    for victim in 0..3 {
+        let run = sandbox.start_on("run", &scenario, &["--listen", &address]);
+        let pids = pids(&sandbox.await_running(&address));
+        signal(pids[1], Signal::STOP);
+        let waits = |it: &Value| it["federates"][0]["waiting_for"] == "b";
+        eventually("`a` to wait", || sandbox.status(&address).filter(waits));
+        signal(pids.get(victim).copied().unwrap_or(run.pid()), Signal::KILL);
+        let (killed, finished) = (Instant::now(), run.wait());
+        eventually("the federates to go", || pids.iter().all(|&pid| is_gone(pid)).then_some(()));
+        assert!(killed.elapsed() < Duration::from_secs(5), "{:?}", killed.elapsed());
+        if let Some(name) = ["federate `a`", "federate `b`"].get(victim) {
+            finished.expect(1, &[name, "signal 9"]);
+        }
+    }
+}
+
+#[test]
+fn either_half_of_a_split_stack_is_named_when_killed() {
+    let sandbox = Sandbox::new();
+    let text = "[[wireless]]\nstations = 2\n[[traffic]]\nfrom = 'cell.1'\nto = 'cell.0'\n";
+    let scenario = sandbox.file("cell.toml", format!("duration = '{ENDLESS}'\n{text}"));
+    let address = socket(&sandbox);
+    for half in 0..2 {
+        let run = sandbox.start_on("run", &scenario, &["--listen", &address]);
+        let status = sandbox.await_running(&address);
+        signal(pids(&status)[half], Signal::KILL);
+        let name = format!("federate `{}`", status["federates"][half]["name"].as_str().unwrap());
+        run.wait().expect(1, &[&name, "signal 9"]);
+        assert!(pids(&status).into_iter().all(is_gone));
+    }
+}
+
+#[test]
+fn a_result_folder_takes_one_run_and_an_echoed_signal_counts_once() {
+    let sandbox = Sandbox::new();
+    let (scenario, address) = (two_sides(&sandbox, ENDLESS), socket(&sandbox));
+    let args = ["run", scenario.to_str().unwrap(), "--out", "out", "--force"];
+    let run = sandbox.start(&[&args[..], &["--listen", &address]].concat());
+    sandbox.await_running(&address);
+    sandbox.simplane(&args).expect(2, &["another run is using it"]);
+    // Two kinds, since the kernel would merge two of one.
+    [Signal::TERM, Signal::INT].into_iter().for_each(|it| signal(run.pid(), it));
+    run.wait().expect(130, &[]);
 }
 
 #[test]

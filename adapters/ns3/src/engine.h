@@ -28,6 +28,7 @@ public:
     Engine(Seat seat, Hooks hooks) : seat(seat), hooks(std::move(hooks)) {}
     // The federate has left, so nothing more can run.
     void Detach() { finished = true; }
+    bool HasRun() const { return finished || stopped; }
 
     void Run() override;
     void Destroy() override;

@@ -15,6 +15,7 @@
 #include <simplane-ns3.h>
 
 #include <deque>
+#include <exception>
 
 #include "engine.h"
 #include "flows.h"
@@ -167,6 +168,9 @@ Federate::Federate() : state(std::make_unique<State>()) {
 }
 
 Federate::~Federate() {
+    // Leaving would let the run count as complete without this part of the network.
+    if (std::uncaught_exceptions() > 0) state->seat.Fail("its program threw an exception");
+    if (!state->engine->HasRun()) state->seat.Fail("its program ended without calling Simulator::Run");
     // Sockets and routes point into this object, so ns-3 is torn down first if it has not been.
     state->engine->Detach();
     Simulator::Destroy();

@@ -137,7 +137,8 @@ void Flow::Drain(Ptr<Socket> socket) {
 void Flow::PeerClosed(Ptr<Socket> socket) {
     // A flow that was stopped has no size to tell its last byte by.
     Drain(socket);
-    if (finish == SIMPLANE_NEVER) finish = delivered ? lastDelivery : Now();
+    bool whole = delivered == spec.size_bytes || Now() >= spec.stop_ps;
+    if (whole && finish == SIMPLANE_NEVER) finish = delivered ? lastDelivery : Now();
     socket->SetCloseCallbacks({}, {});
     // ns-3 is still in the middle of handling the FIN.
     Simulator::ScheduleNow([socket] { socket->Close(); });

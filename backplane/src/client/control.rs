@@ -91,6 +91,12 @@ impl Control {
         }
     }
 
+    /// Says what makes the daemon close the stream, which is then no cause for alarm.
+    pub(super) fn say_last(&self, message: Say) {
+        self.aborted.store(true, Ordering::Release);
+        self.say(message);
+    }
+
     pub(super) fn hear(&mut self) -> Result<Heard, Error> {
         self.inbox.recv().unwrap_or_else(|_| Err(self.lost()))
     }
@@ -124,7 +130,8 @@ impl Keeper {
         };
         _ = self.token.set(token.clone());
         let outbound = ReceiverStream::new(outbound).map(|kind| FromNative { kind: Some(kind) });
-        let mut client = NativeClient::new(channel);
+        // The daemon is trusted, and a large run's welcome and agreement pass tonic's 4 MiB.
+        let mut client = NativeClient::new(channel).max_decoding_message_size(usize::MAX);
         let mut inbound = answer(&address, client.attach(token.request(outbound))).await?;
         let mut ticks = interval_at(Instant::now() + PROGRESS_PERIOD, PROGRESS_PERIOD);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);

@@ -14,7 +14,7 @@ const RETRY: Duration = Duration::from_millis(50);
 pub(super) const ANSWER: Duration = Duration::from_secs(30);
 
 /// Connects, trying for as long as `patience` allows.
-pub(crate) async fn dial(
+pub(super) async fn dial(
     address: &Address,
     network: &Network,
     patience: Duration,

@@ -11,7 +11,6 @@ mod host;
 
 use std::{io, sync::Arc, time::Duration};
 
-pub(crate) use dial::dial;
 pub use dial::status;
 pub use host::{Guest, Halt, host};
 use proto::v1::{
@@ -261,7 +260,7 @@ impl Session {
 
     /// Fails the run. The daemon puts the federate's name before `cause`.
     pub fn fail(self, cause: &str) {
-        self.control.say(Say::Failure(cause.to_owned()));
+        self.control.say_last(Say::Failure(cause.to_owned()));
     }
 }
 

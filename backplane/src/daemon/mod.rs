@@ -5,6 +5,7 @@ mod listener;
 mod roster;
 mod service;
 mod thin;
+mod unanswered;
 
 use std::{io, sync::Arc, time::Duration};
 
@@ -217,6 +218,11 @@ impl Handle {
     /// Fails the run, unless it has ended or `federate` is done.
     pub fn fail(&self, federate: Option<usize>, cause: String) {
         self.send(Event::Fail(federate, cause));
+    }
+
+    /// Whether a thin federate has sent `leave`, after which its process need not stay.
+    pub fn has_left(&self, federate: usize) -> bool {
+        self.roster.has_left(federate)
     }
 
     fn send(&self, event: Event) {

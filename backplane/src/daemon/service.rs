@@ -1,6 +1,6 @@
 //! The gRPC services, which check callers and pass their words on to the coordinator.
 
-use std::{pin::Pin, sync::Arc};
+use std::{net::SocketAddr, pin::Pin, sync::Arc};
 
 use proto::v1::{
     FromNative, LocateTokenRequest, RunStatus, StatusRequest, ToNative, TokenLocation,
@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio_stream::{Stream, StreamExt, wrappers::UnboundedReceiverStream};
 use tonic::{Code, Request, Response, Status, Streaming};
 
-use super::{Handle, coordinator::Event};
+use super::{Handle, coordinator::Event, unanswered};
 use crate::{
     Address, Token,
     network::{Network, timed_out},
@@ -61,22 +61,30 @@ impl Native for Service {
         request: Request<Streaming<FromNative>>,
     ) -> Result<Response<Self::AttachStream>, Status> {
         self.token.admit(request.metadata())?;
-        let mut inbound = request.into_inner();
+        let (remote, mut inbound) = (request.remote_addr(), request.into_inner());
         let Some(FromNative { kind: Some(Kind::Hello(hello)) }) = inbound.message().await? else {
             return Err(Status::invalid_argument("a federate's first message must be `hello`"));
         };
         let federate = self.handle.roster.seat(&hello)?;
         let (outbox, outbound) = mpsc::unbounded_channel();
         self.handle.send(Event::Joined { federate, pid: hello.pid, outbox });
-        tokio::spawn(self.clone().listen(federate, inbound));
+        let service = self.clone();
+        tokio::spawn(async move {
+            let how = tokio::select! {
+                how = service.listen(federate, inbound) => how,
+                how = service.cut_off(remote) => how,
+            };
+            service.handle.send(Event::Left(federate, how));
+        });
         let outbound = UnboundedReceiverStream::new(outbound).map(|it| Ok(it.into_message()));
         Ok(Response::new(Box::pin(outbound)))
     }
 }
 
 impl Service {
-    async fn listen(self, federate: usize, mut inbound: Streaming<FromNative>) {
-        let how = loop {
+    /// Passes a federate's words on, and says what ended them.
+    async fn listen(&self, federate: usize, mut inbound: Streaming<FromNative>) -> String {
+        loop {
             match inbound.message().await {
                 Ok(Some(FromNative { kind: Some(Kind::Progress(progress)) })) => {
                     self.handle.roster.set_progress(federate, progress);
@@ -86,8 +94,17 @@ impl Service {
                 }
                 other => break self.breach(other.map(|it| it.is_some()), "before the run's end"),
             }
-        };
-        self.handle.send(Event::Left(federate, how));
+        }
+    }
+
+    /// Ends, with a predicate, if what is sent to the federate at `remote` goes unacknowledged.
+    pub(super) async fn cut_off(&self, remote: Option<SocketAddr>) -> String {
+        unanswered::for_long(remote, self.network.timeout()).await;
+        self.silence()
+    }
+
+    fn silence(&self) -> String {
+        format!("is cut off: the network to it {}", self.network.silence())
     }
 
     /// What a federate did whose stream gave an error, an empty message (`true`) or its end.
@@ -101,9 +118,7 @@ impl Service {
             Err(status) if status.message().contains("decode") => {
                 format!("sent a malformed message: {}", status.message())
             }
-            Err(status) if timed_out(&status) => {
-                format!("is cut off: the network to it {}", self.network.silence())
-            }
+            Err(status) if timed_out(&status) => self.silence(),
             Ok(false) | Err(_) => format!("went away {when}"),
         }
     }

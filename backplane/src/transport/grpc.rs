@@ -27,7 +27,7 @@ use tokio::sync::{
 use tokio_stream::StreamExt;
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::{Address, Token, client, network::Network, root_cause};
+use crate::{Address, Token, network::Network, root_cause};
 
 /// The most bytes in a chunk, and chunks in a queue: what a slow peer can make a federate hold.
 const CHUNK: usize = 256 << 10;
@@ -117,15 +117,13 @@ impl Line {
         let Self { collection, delivery } = self;
         let hello = PeerChunk { frames: Vec::new(), caller: me as u32 };
         let request = token.request(tokio_stream::once(hello).chain(collection));
-        // The answer has no deadline, since the peer gives it only when its model is built.
-        let answer = match client::dial(&address, &network, Duration::ZERO).await {
-            Ok(channel) => {
-                PeerClient::new(channel).exchange(request).await.map_err(|e| root_cause(&e))
-            }
-            Err(client::Error::Unreachable(_, cause)) => Err(cause),
-            Err(error) => Err(error.to_string()),
+        // Neither TLS's handshake nor the answer has a deadline: the peer first builds its model.
+        let answer = async {
+            let channel = network.endpoint(&address)?.connect().await;
+            let mut peer = PeerClient::new(channel.map_err(|error| root_cause(&error))?);
+            peer.exchange(request).await.map_err(|status| root_cause(&status))
         };
-        match answer {
+        match answer.await {
             Ok(response) => {
                 let alarm = delivery.clone();
                 tokio::spawn(

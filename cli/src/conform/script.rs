@@ -156,7 +156,7 @@ impl Script {
         let referee = tokio::spawn(referee(daemon.handle(), guest, self.aborts, timeout));
         let outcome = daemon.run().await;
         referee.abort();
-        let mut exits = children.reap(EXIT_GRACE).await.into_iter();
+        let mut exits = children.reap(tokio::time::sleep(EXIT_GRACE)).await.into_iter();
         Ok((outcome, exits.find(|exit| exit.0 == guest).map(|exit| exit.1)))
     }
 }

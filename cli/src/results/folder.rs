@@ -6,6 +6,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use rustix::{
+    fs::{FlockOperation, flock},
+    io::Errno,
+};
 use serde_json::{Value, json};
 
 use crate::error::Error;
@@ -21,6 +25,8 @@ pub(crate) struct Folder {
     made: bool,
     /// The files of the earlier result, which may be replaced.
     earlier: Vec<String>,
+    /// Keeps other runs out.
+    _lock: Option<File>,
 }
 
 impl Folder {
@@ -36,7 +42,8 @@ impl Folder {
         };
         let made = !path.exists();
         fs::create_dir_all(&path).map_err(|error| refuse(&path, &error))?;
-        let folder = Self { earlier: earlier_files(&path), path, made };
+        let _lock = lock(&path).map_err(|error| refuse(&path, &error))?;
+        let folder = Self { earlier: earlier_files(&path), path, made, _lock };
         if !folder.earlier.is_empty() && !force {
             return Err(refuse(&folder.path, &"it holds earlier results; --force replaces them"));
         }
@@ -59,7 +66,10 @@ impl Folder {
             let path = default_path(scenario, number);
             match fs::create_dir(&path) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
-                made => return made.map(|()| Self { path, made: true, earlier: Vec::new() }),
+                made => {
+                    let _lock = made.and_then(|()| lock(&path))?;
+                    return Ok(Self { path, made: true, earlier: Vec::new(), _lock });
+                }
             }
         }
     }
@@ -87,6 +97,15 @@ impl Drop for Folder {
             // Fails, as it should, if there is anything in it.
             _ = fs::remove_dir(&self.path);
         }
+    }
+}
+
+/// Some network file systems cannot lock a folder, and are used without.
+fn lock(path: &Path) -> io::Result<Option<File>> {
+    let Ok(folder) = File::open(path) else { return Ok(None) };
+    match flock(&folder, FlockOperation::NonBlockingLockExclusive) {
+        Err(Errno::WOULDBLOCK) => Err(io::Error::other("another run is using it")),
+        _ => Ok(Some(folder)),
     }
 }
 

@@ -6,6 +6,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use metis::{Graph, Idx, option};
+use rustix::process::{Signal, getpid, kill_process};
 
 use super::mesh::{DROPPED, Mesh};
 use crate::graph::Adjacency;
@@ -53,7 +54,12 @@ fn halve(mesh: &Mesh, shares: [usize; 2]) -> Vec<Idx> {
         let graph = graph.set_vwgt(&weights).set_adjwgt(&edge_weights).set_tpwgts(&targets);
         let graph = graph.set_option(option::Seed(1)).set_option(option::NCuts(tries as Idx));
         // Allows one side 2% more than its share.
-        graph.set_option(option::UFactor(20)).part_recursive(&mut sides).ok()
+        let outcome = graph.set_option(option::UFactor(20)).part_recursive(&mut sides);
+        // While it runs, METIS catches SIGTERM and returns this error instead (`gk_sigtrap`).
+        if outcome == Err(metis::Error::Other) {
+            _ = kill_process(getpid(), Signal::TERM);
+        }
+        outcome.ok()
     });
     drop(alone);
     if outcome.is_none() {

@@ -21,8 +21,6 @@ fn the_header_is_current() {
 fn a_panic_becomes_an_error() {
     assert_eq!(guard(-1, || panic!("out of {}", "range\0".to_owned())), -1);
     // SAFETY: the error is a C string until another call fails.
-    assert_eq!(
-        unsafe { CStr::from_ptr(simplane_error()) },
-        c"a fault in Simplane: out of range\\0"
-    );
+    let error = unsafe { CStr::from_ptr(simplane_error()) };
+    assert_eq!(error, c"a fault in Simplane: out of range\\0");
 }

@@ -91,3 +91,11 @@ def test_the_guide_shows_the_examples_as_they_are(examples):
     sources = [path.read_text() for path in examples.iterdir() if path.is_file()]
     assert len(shown) >= 3
     assert [block for block in shown if not any(block in source for source in sources)] == []
+
+
+def test_a_federate_may_exit_as_soon_as_it_has_left(examples):
+    """The built-in side then has half a million packets still to send."""
+    script = "import os, threading, simplane\nwith simplane.join(): threading.Timer(0.2, os._exit, [0]).start()"
+    settings = {"federate.0.command": ["python3", "-c", script], "duration": "5000s", "traffic.0.size": "486MB"}
+    results = simplane.run(examples / "echo.toml", set=settings)
+    assert results.summary["counters"]["drops.federate_left"] == 500_000

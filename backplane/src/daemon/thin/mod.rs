@@ -34,7 +34,7 @@ impl Backplane for Service {
         let (outbox, outbound) = mpsc::channel(BACKLOG);
         let service = self.clone();
         tokio::spawn(async move {
-            if let Err(status) = service.attend(request.into_inner(), outbox.clone()).await {
+            if let Err(status) = service.attend(request, outbox.clone()).await {
                 _ = outbox.send(Err(status)).await;
             }
         });
@@ -45,9 +45,10 @@ impl Backplane for Service {
 impl Service {
     async fn attend(
         &self,
-        mut inbound: Streaming<FromFederate>,
+        request: Request<Streaming<FromFederate>>,
         outbox: mpsc::Sender<Result<ToFederate, Status>>,
     ) -> Result<(), Status> {
+        let (remote, mut inbound) = (request.remote_addr(), request.into_inner());
         let Some(FromFederate { kind: Some(Kind::Hello(hello)) }) = inbound.message().await? else {
             return Err(Status::failed_precondition("a federate's first message must be `hello`"));
         };
@@ -68,6 +69,9 @@ impl Service {
             tokio::select! {
                 () = listen(self, federate, &name, inbound, inbox) => {}
                 Ok(cause) = aborted => return Err(Status::aborted(cause)),
+                deed = self.cut_off(remote) => {
+                    self.handle.fail(Some(federate), format!("federate `{name}` {deed}"));
+                }
             }
         }
         Ok(())
@@ -102,6 +106,9 @@ async fn listen(
     let deed = loop {
         match inbound.message().await {
             Ok(Some(FromFederate { kind: Some(kind) })) => {
+                if matches!(kind, Kind::Leave(_)) {
+                    service.handle.roster.set_left(federate);
+                }
                 let last = matches!(kind, Kind::Leave(_) | Kind::Failure(_));
                 if inbox.send(kind).await.is_err() || last {
                     return;
