@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Four campuses on Simplane, cut three ways, beside ns-2 and the speed ceiling.
+"""Four campuses on Simplane, cut three ways, beside its peers and the speed ceiling; and the time to start and end.
 
-    campus.py [--no-ns2]
+    campus.py [--no-ns2] [--no-ns3]
 
-Needs Debian's `ns2` and `time`.
+Needs Debian's `ns2`, `libns3-dev`, `libgsl-dev` and `time`. ns-3 takes several minutes.
 """
 
 import functools
@@ -13,7 +13,20 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from common import PEERS, Timing, alternate, assert_one_digest, campuses, run, scratch, table, timed
+from common import (
+    PEERS,
+    ROOT,
+    Timing,
+    alternate,
+    assert_one_digest,
+    campuses,
+    on_htsim,
+    run,
+    scratch,
+    speeds,
+    table,
+    timed,
+)
 
 
 def on_peer(peer: str, scenario: Path) -> Timing:
@@ -22,11 +35,10 @@ def on_peer(peer: str, scenario: Path) -> Timing:
     return Timing(result["wall_s"], result["peak_mib"])
 
 
-def ceiling(scenario: Path) -> Callable[[], Timing]:
+def ceiling(flat: Path) -> Callable[[], Timing]:
     """The bucketed ceiling's event loop alone, as it times itself."""
-    program, flat = scratch() / "ceiling", scratch() / "flat.txt"
+    program = scratch() / "ceiling"
     subprocess.run(["rustc", "--edition", "2021", "-O", PEERS / "ceiling.rs", "-o", program], check=True)
-    flat.write_text(timed([sys.executable, PEERS / "peer.py", "flat", scenario]).stdout)
 
     def measure() -> Timing:
         timing = timed([program, flat, "window"])
@@ -36,27 +48,34 @@ def ceiling(scenario: Path) -> Callable[[], Timing]:
     return measure
 
 
-def main() -> None:
-    scenario = campuses(4)
+def four_campuses() -> None:
+    scenario, flat = campuses(4), scratch() / "flat.txt"
+    flat.write_text(timed([sys.executable, PEERS / "peer.py", "flat", scenario]).stdout)
     cuts = {f"Simplane, {n} federates": functools.partial(run, scenario, "--federates", str(n)) for n in (1, 2, 8)}
-    timings = alternate({**cuts, "ceiling.rs, time buckets": ceiling(scenario)}, rounds=7)
+    peers = {f"ns-{n}": functools.partial(on_peer, f"ns{n}", scenario) for n in "23" if f"--no-ns{n}" not in sys.argv}
+    contenders: dict[str, Callable[[], Timing]] = {
+        **cuts,
+        "ceiling.rs, time buckets": ceiling(flat),
+        **on_htsim(flat),
+        **peers,
+    }
+    timings = alternate(contenders, rounds=15, fewer={"htsim": 3, "ns-2": 3, "ns-3": 1})
     assert_one_digest([timings[name] for name in cuts])
-    if "--no-ns2" not in sys.argv:
-        timings["ns-2"] = on_peer("ns2", scenario)
-    one = next(iter(timings.values()))
-    hops = one.summary["packet_hops"]
-    rows = [
-        [
-            name,
-            f"{it.wall_s:.2f} s",
-            f"{hops / it.wall_s / 1e6:.1f}",
-            f"{one.wall_s / it.wall_s:.3f}",
-            f"{it.peak_mib:.0f} MiB",
-        ]
-        for name, it in timings.items()
-    ]
-    table([f"Four campuses, {hops:,} hops", "Wall time", "Million hops/s", "Speed over one federate", "Memory"], rows)
+    speeds("Four campuses", timings)
+
+
+def starting() -> None:
+    """Runs with next to nothing to simulate."""
+    brief = ("--set", "duration=1ms")
+    contenders = {
+        "A dumbbell": functools.partial(run, ROOT / "examples" / "dumbbell.toml", "--federates", "2", *brief),
+        "The split-stack example": functools.partial(run, ROOT / "examples" / "split-stack.toml", *brief),
+    }
+    timings = alternate(contenders, rounds=21)
+    rows = [[name, len(it.summary["federates"]), f"{it.wall_s * 1000:.0f} ms"] for name, it in timings.items()]
+    table(["From start to exit", "Federates", "Wall time"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    four_campuses()
+    starting()

@@ -75,12 +75,19 @@ def run(scenario: Path, *options: str) -> Timing:
     return timing
 
 
-def alternate(contenders: Mapping[str, Callable[[], Timing]], rounds: int) -> dict[str, Timing]:
-    """Runs the contenders in turn, so that drift hits all alike, and gives each one's median run."""
+def alternate(
+    contenders: Mapping[str, Callable[[], Timing]], rounds: int, fewer: Mapping[str, int] | None = None
+) -> dict[str, Timing]:
+    """Runs the contenders in turn, so that drift hits all alike, and gives each one's median run.
+
+    Those named in `fewer` are slow, and join only so many of the middle rounds.
+    """
     runs: dict[str, list[Timing]] = {name: [] for name in contenders}
-    for _ in range(rounds):
+    for round_number in range(rounds):
         for name, contender in contenders.items():
-            runs[name].append(contender())
+            own = (fewer or {}).get(name, rounds)
+            if 0 <= round_number - (rounds - own) // 2 < own:
+                runs[name].append(contender())
     medians = {name: statistics.median_high(it.wall_s for it in timings) for name, timings in runs.items()}
     return {name: next(it for it in runs[name] if it.wall_s == median) for name, median in medians.items()}
 
@@ -103,6 +110,28 @@ def campuses(count: int) -> Path:
     folder = scratch() / f"campus-{count}"
     subprocess.run([sys.executable, PEERS / "campus.py", str(count), folder], check=True)
     return folder / "scenario.toml"
+
+
+def on_htsim(flat: Path) -> dict[str, Callable[[], Timing]]:
+    """The contender $HTSIM, which docs/performance.md describes; or none, with a note."""
+    if program := os.environ.get("HTSIM"):
+        return {"htsim": functools.partial(timed, [program, flat])}
+    print("htsim is left out: $HTSIM is not set.\n")
+    return {}
+
+
+def speeds(title: str, timings: Mapping[str, Timing]) -> None:
+    """Prints runs of one workload, of which the first is Simplane's in one federate."""
+    one = next(iter(timings.values()))
+    hops = one.summary["packet_hops"]
+    if "htsim" in timings and abs(int(timings["htsim"].stdout.split()[1]) / hops - 1) > 0.02:
+        sys.exit(f"htsim did other work than {hops} hops: {timings['htsim'].stdout}")
+    rows = [
+        [name, f"{it.wall_s:.2f} s", f"{hops / it.wall_s / 1e6:.2f}", f"{it.wall_s / one.wall_s:.2f}"]
+        + [f"{it.peak_mib:.0f} MiB"]
+        for name, it in timings.items()
+    ]
+    table([f"{title}, {hops:,} hops", "Wall time", "Million hops/s", "Time over one federate's", "Memory"], rows)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -37,6 +37,13 @@ pub fn shared(path: &str) -> PathBuf {
     path
 }
 
+/// A release build with MPI.
+pub fn released() -> PathBuf {
+    let path = std::env::var_os("SIMPLANE_RELEASE");
+    path.expect("set SIMPLANE_RELEASE to the full path of a release build with --features mpi")
+        .into()
+}
+
 /// Polls until `probe` gives something.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let began = Instant::now();

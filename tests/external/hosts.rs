@@ -1,14 +1,16 @@
 //! Runs across hosts: under `mpirun`, and between network namespaces.
 //!
-//! The MPI tests need `--features mpi` and Open MPI. The others need `unshare`, `nsenter` and `ip`,
+//! The MPI tests need Open MPI and `SIMPLANE_RELEASE`. The others need `unshare`, `nsenter` and `ip`,
 //! and a kernel that lets this user make namespaces.
 
-use std::{fs, path::PathBuf, process::Command};
+use std::{fs, net::TcpListener, path::PathBuf, process::Command};
 
 use backplane::{ADDRESS_VARIABLE, NAME_VARIABLE};
 use rustix::process::Signal;
 
-use crate::common::{Process, Results, SIMPLANE, Sandbox, eventually, is_gone, repository, signal};
+use crate::common::{
+    Process, Results, SIMPLANE, Sandbox, eventually, is_gone, released, repository, signal,
+};
 
 const ALGORITHMS: [&str; 4] = ["auto", "null", "reduction", "window"];
 
@@ -34,7 +36,7 @@ fn mpirun(sandbox: &Sandbox, ranks: &str, args: &[&str]) -> Process {
     // Nothing but shared memory and loopback.
     command.args(["--mca", "pml", "ob1", "--mca", "btl", "self,vader"]);
     command.args(["--mca", "oob_tcp_if_include", "lo"]);
-    sandbox.spawn(command.args([SIMPLANE, "run", "--force", "--out", "mpi"]).args(args))
+    sandbox.spawn(command.arg(released()).args(["run", "--force", "--out", "mpi"]).args(args))
 }
 
 #[test]
@@ -68,7 +70,7 @@ fn mpi_and_grpc_carry_bursts_beyond_their_windows() {
 fn a_killed_rank_ends_the_job_and_no_result_is_complete() {
     let sandbox = Sandbox::new();
     let scenario = crate::networks::two_sides(&sandbox, "1000000s");
-    let address = format!("unix:{}", sandbox.path("daemon.sock").display());
+    let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
     let job = mpirun(&sandbox, "2", &[scenario.to_str().unwrap(), "--listen", &address]);
     let status = sandbox.await_running(&address);
     let pids = [0, 1].map(|rank| status["federates"][rank]["pid"].as_u64().unwrap() as u32);
@@ -255,7 +257,7 @@ fn a_network_cut_under_a_thin_federate_s_grant_ends_the_run() {
     eventually("time to pass", || thin().filter(|it| it["time_s"].as_f64() > Some(0.0)));
 
     signal(inner_pid(&built_in), Signal::STOP);
-    eventually("a request", || thin().filter(|it| it["stalled_s"].as_f64() > Some(0.5)));
+    eventually("a request", || thin().filter(|it| !it["waiting_for"].is_null()));
     far.ip(&sandbox, "address flush dev wire");
     [inner_pid(&built_in), built_in.pid()].into_iter().for_each(|pid| signal(pid, Signal::CONT));
     daemon.wait().expect(1, &["`echo`", "--network-timeout"]);

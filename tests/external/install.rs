@@ -2,14 +2,14 @@
 
 use std::{fs, path::Path, process::Command};
 
-use crate::common::{Results, SIMPLANE, Sandbox, repository};
+use crate::common::{Results, Sandbox, released, repository};
 
 fn sh(sandbox: &Sandbox, script: &str) {
     let mut command = Command::new("sh");
     command
         .args(["-ec", script])
         .env("REPOSITORY", repository(""))
-        .env("SIMPLANE_BINARY", SIMPLANE);
+        .env("SIMPLANE_BINARY", released());
     sandbox.spawn(&mut command).wait().expect(0, &[]);
 }
 
@@ -39,4 +39,10 @@ fn from_the_archive_and_the_wheel() {
         "python3 -m pip install --quiet --no-deps --ignore-installed --prefix wheel dist/*.whl",
     );
     completes_a_split_stack_run(&sandbox.path("wheel/bin/simplane"));
+}
+
+/// `.ci/run` makes the release build with `cargo install --git`.
+#[test]
+fn with_cargo() {
+    completes_a_split_stack_run(&released());
 }

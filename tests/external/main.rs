@@ -11,6 +11,7 @@ mod data;
 mod faults;
 mod hosts;
 mod install;
+mod instructions;
 mod manual;
 #[allow(dead_code, reason = "the system tests use the rest")]
 #[path = "../system/networks.rs"]

@@ -36,6 +36,29 @@ fn the_commands_and_the_notebook_code_run() {
 }
 
 #[test]
+fn the_examples_of_failures_and_captures_run() {
+    follow("docs/ospf.md", "sh", &["sh", "-ec"]);
+    follow("docs/inspecting.md", "sh", &["sh", "-ec"]);
+}
+
+/// A block with a duration is a whole scenario; the others are parts of one.
+#[test]
+fn every_whole_scenario_runs() {
+    let sandbox = Sandbox::new();
+    sandbox.file("links.csv", fs::read(repository("examples/backbone-links.csv")).unwrap());
+    for page in ["scenario", "wireless", "overlay"] {
+        let text = fs::read_to_string(repository(&format!("docs/{page}.md"))).unwrap();
+        let blocks = text.split("```toml\n").skip(1).map(|it| it.split("```").next().unwrap());
+        let scenarios: Vec<_> = blocks.filter(|it| it.starts_with("duration")).collect();
+        assert!(!scenarios.is_empty(), "{page}");
+        for scenario in scenarios {
+            let results = sandbox.run(sandbox.file("s.toml", scenario), &["--set", "duration=2s"]);
+            assert!(results.count("events") > 0, "{scenario}");
+        }
+    }
+}
+
+#[test]
 fn every_link_leads_to_a_file_and_the_readme_lists_every_page() {
     let pages = fs::read_dir(repository("docs")).unwrap().map(|it| it.unwrap().path());
     let pages: Vec<_> = pages.filter(|it| it.extension().is_some_and(|it| it == "md")).collect();

@@ -5,6 +5,7 @@ mod common;
 
 mod access;
 mod c_kit;
+mod compatibility;
 mod contract;
 mod exact;
 mod failures;

@@ -1,0 +1,122 @@
+//! What each release left in `tests/releases` still works. Those files are never changed.
+
+use std::{fs, path::PathBuf};
+
+use prost::Message;
+use prost_types::{DescriptorProto, EnumDescriptorProto, FileDescriptorSet};
+
+use crate::common::{Results, Sandbox, repository};
+
+fn releases() -> Vec<PathBuf> {
+    let folders = fs::read_dir(repository("tests/releases")).unwrap();
+    let folders: Vec<_> = folders.map(|it| it.unwrap().path()).collect();
+    assert!(!folders.is_empty());
+    folders
+}
+
+/// One line for each thing in a contract that a generated client can rely on.
+fn promises(contract: &[u8]) -> Vec<String> {
+    fn of_enum(scope: &str, it: &EnumDescriptorProto) -> Vec<String> {
+        it.value
+            .iter()
+            .map(|v| format!("{scope}.{}.{} = {}", it.name(), v.name(), v.number()))
+            .collect()
+    }
+    fn of_message(scope: &str, it: &DescriptorProto) -> Vec<String> {
+        let scope = format!("{scope}.{}", it.name());
+        let fields = it.field.iter().map(|field| {
+            let oneof = field.oneof_index.map(|index| it.oneof_decl[index as usize].name());
+            let kind = (field.label(), field.r#type(), field.type_name(), oneof);
+            format!("{scope}.{} = {}: {kind:?}", field.name(), field.number())
+        });
+        let messages = it.nested_type.iter().flat_map(|it| of_message(&scope, it));
+        fields
+            .chain(messages)
+            .chain(it.enum_type.iter().flat_map(|it| of_enum(&scope, it)))
+            .collect()
+    }
+    let mut lines = Vec::new();
+    for file in FileDescriptorSet::decode(contract).unwrap().file {
+        lines.extend(file.message_type.iter().flat_map(|it| of_message(file.package(), it)));
+        lines.extend(file.enum_type.iter().flat_map(|it| of_enum(file.package(), it)));
+        for service in &file.service {
+            lines.extend(service.method.iter().map(|it| {
+                let kind = (
+                    it.input_type(),
+                    it.client_streaming(),
+                    it.output_type(),
+                    it.server_streaming(),
+                );
+                format!("{}.{}/{}: {kind:?}", file.package(), service.name(), it.name())
+            }));
+        }
+    }
+    lines
+}
+
+#[test]
+fn the_contract_only_grows() {
+    let current = promises(proto::DESCRIPTORS);
+    for release in releases() {
+        let promised = promises(&fs::read(release.join("contract.binpb")).unwrap());
+        assert!(promised.len() > 100);
+        promised.iter().for_each(|line| assert!(current.contains(line), "{release:?}: {line}"));
+    }
+}
+
+/// A header's constants, declarations and struct fields, without comments or layout. A field comes
+/// with all those before it, so that a struct can grow only at its end.
+fn declarations(header: &str) -> Vec<String> {
+    let uncommented: String =
+        header.split("/*").map(|it| it.rsplit("*/").next().unwrap()).collect();
+    let lines = uncommented.lines().map(|line| line.split("//").next().unwrap().trim());
+    let (mut found, mut text, mut in_struct) = (Vec::new(), String::new(), false);
+    for line in lines.filter(|line| !line.is_empty()) {
+        in_struct = line.starts_with("typedef struct") && line.ends_with('{')
+            || in_struct && !line.starts_with('}');
+        if line.starts_with(['}', '#']) {
+            text.clear();
+        }
+        text.extend(line.split_whitespace());
+        if line.ends_with(';') || line.starts_with('#') {
+            found.push(if in_struct { text.clone() } else { std::mem::take(&mut text) });
+        }
+    }
+    found
+}
+
+#[test]
+fn the_c_header_only_grows() {
+    let read = |path: PathBuf| declarations(&fs::read_to_string(path).unwrap());
+    let current = read(repository("sdk/c/include/simplane.h"));
+    for release in releases() {
+        let promised = read(release.join("simplane.h"));
+        assert!(promised.len() > 80);
+        promised.iter().for_each(|line| assert!(current.contains(line), "{release:?}: {line}"));
+    }
+}
+
+#[test]
+fn stored_scenarios_and_results_open_and_run_to_their_digest() {
+    for release in releases() {
+        let (sandbox, stored) = (Sandbox::new(), Results::open(&release.join("result")));
+        for scenario in ["scenario.toml", "result/scenario.toml"] {
+            let again = sandbox.run(release.join(scenario), &[]);
+            again.assert_same(&stored, scenario);
+            let mut keys = stored.summary.as_object().unwrap().keys();
+            assert_eq!(keys.find(|&key| again.summary.get(key).is_none()), None);
+            let folders = [&stored.folder, &again.folder].map(|it| it.to_str().unwrap());
+            sandbox.simplane(&["diff", folders[0], folders[1]]).expect(0, &[]);
+        }
+        for file in fs::read_dir(&stored.folder).unwrap().map(Result::unwrap) {
+            sandbox.file(
+                &format!("copy/{}", file.file_name().display()),
+                fs::read(file.path()).unwrap(),
+            );
+        }
+        sandbox.simplane(&["report", "copy"]).expect(0, &[]);
+        assert!(
+            fs::read_to_string(sandbox.path("copy/report.html")).unwrap().contains(stored.digest())
+        );
+    }
+}
