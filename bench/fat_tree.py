@@ -54,10 +54,10 @@ def main() -> None:
         topology = {{ file = "links.csv", rate = "100Gbps", delay = "1us", buffer = "{BUFFER}p" }}
         routing = {{ ecmp = true }}
         tcp = {{ mss = {MSS}, window = {WINDOW} }}
-        traffic = [{{ file = "flows.csv", size = "{SIZE}B" }}]"""
+        traffic = [{{ file = "flows.csv" }}]"""
     )
-    for name, rows in (("links.csv", pairs), ("flows.csv", flows)):
-        (scenario.parent / name).write_text("from,to\n" + "".join(f"n{a},n{b}\n" for a, b in rows))
+    (scenario.parent / "links.csv").write_text("from,to\n" + "".join(f"n{a},n{b}\n" for a, b in pairs))
+    (scenario.parent / "flows.csv").write_text("from,to,size\n" + "".join(f"n{a},n{b},{SIZE}\n" for a, b in flows))
     lines: list[tuple[object, ...]] = [(max(map(max, pairs)) + 1, len(pairs), len(flows), 0.1, "newreno", MSS, WINDOW)]
     lines += [(*pair, 100e9, 1e-6, BUFFER) for pair in pairs]
     lines += [(*flow, 0, SIZE) for flow in flows]
