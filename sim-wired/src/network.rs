@@ -5,6 +5,7 @@
 //! next. Omitted: fragmentation, ICMP, multicast and any time spent in a router besides queueing.
 
 mod probe;
+mod transit;
 mod undo;
 mod warm;
 

@@ -167,13 +167,14 @@ impl Simulator for Wired {
             return self.run_with_care(turn, Turn::EVENTS, false);
         }
         let (mut events, large) = (0, self.network.is_large());
-        while events < Turn::EVENTS
-            && let Some((key, event)) = self.network.queue.pop_before(turn.bound())
-        {
+        while events < Turn::EVENTS {
             if large && events % Network::WARM == 0 {
                 self.network.warm(&self.stack);
             }
-            self.handle::<false>(key, event, turn);
+            if !self.network.transit(turn.bound()) {
+                let Some((key, event)) = self.network.queue.pop_before(turn.bound()) else { break };
+                self.handle::<false>(key, event, turn);
+            }
             events += 1;
         }
         self.events += events as u64;

@@ -47,14 +47,23 @@ impl<B: Default> Batch<B> {
         self.event(distance).map(|event| &event.body)
     }
 
+    /// Takes the first event if `judge` gives something for it. The caller must take its body.
     #[inline(always)]
-    fn take_if(&mut self, due: impl FnOnce(Key) -> bool) -> Option<(Key, B)> {
+    pub(super) fn take_with<T>(
+        &mut self,
+        judge: impl FnOnce(&Event<B>) -> Option<T>,
+    ) -> Option<(&mut Event<B>, T)> {
         let (chunk, place) = locate(*self.order.get(self.taken)?);
         let event = &mut self.chunks[chunk].events[place];
-        due(event.key).then(|| {
-            self.taken += 1;
-            (event.key, std::mem::take(&mut event.body))
-        })
+        let verdict = judge(event)?;
+        self.taken += 1;
+        Some((event, verdict))
+    }
+
+    #[inline(always)]
+    fn take_if(&mut self, due: impl FnOnce(Key) -> bool) -> Option<(Key, B)> {
+        let (event, ()) = self.take_with(|event| due(event.key).then_some(()))?;
+        Some((event.key, std::mem::take(&mut event.body)))
     }
 
     #[inline(always)]
@@ -69,7 +78,10 @@ impl<B: Default> Batch<B> {
             self.chunks[chunk].events[place].key
         };
         let found = self.order[self.taken..].binary_search_by_key(&key, key_at);
-        found.map(|distance| self.order.remove(self.taken + distance)).is_ok()
+        let Ok(distance) = found else { return false };
+        let (chunk, place) = locate(self.order.remove(self.taken + distance));
+        self.chunks[chunk].events[place].body = B::default();
+        true
     }
 
     pub(super) fn drain(&mut self) -> impl Iterator<Item = Event<B>> {

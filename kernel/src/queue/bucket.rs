@@ -39,22 +39,25 @@ impl<B: Default> Bucket<B> {
         self.len
     }
 
+    /// Adds a vacant event.
     #[inline(always)]
-    pub(super) fn push(&mut self, event: Event<B>, pool: &mut Pool<B>) {
+    pub(super) fn place(&mut self, key: Key, pool: &mut Pool<B>) -> &mut Event<B> {
         let place = self.len % CHUNK;
-        let chunk = match &mut self.newest {
-            Some(chunk) if place != 0 => chunk,
-            _ => self.grow(pool),
-        };
-        chunk.events[place] = event;
         self.len += 1;
+        if place == 0 {
+            self.grow(pool);
+        }
+        let event =
+            &mut self.newest.as_mut().expect("it has just grown, or holds events").events[place];
+        event.key = key;
+        event
     }
 
     #[inline(never)]
-    fn grow(&mut self, pool: &mut Pool<B>) -> &mut Box<Chunk<B>> {
+    fn grow(&mut self, pool: &mut Pool<B>) {
         let mut chunk = pool.spare.pop().unwrap_or_default();
         chunk.older = self.newest.take();
-        self.newest.insert(chunk)
+        self.newest = Some(chunk);
     }
 
     /// Unlinks the newest chunk, and says how many events it holds.
@@ -88,7 +91,7 @@ impl<B: Default> Bucket<B> {
         }
         let found = last.key == key;
         if !found {
-            self.push(last, pool);
+            self.place(last.key, pool).fill(last.body);
         }
         found
     }

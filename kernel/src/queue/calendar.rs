@@ -87,18 +87,24 @@ impl<B: Default> Calendar<B> {
 
     #[inline(always)]
     pub(super) fn push(&mut self, event: Event<B>, pool: &mut Pool<B>) {
+        self.place(event.key, pool).fill(event.body);
+    }
+
+    /// Adds a vacant event.
+    #[inline(always)]
+    pub(super) fn place(&mut self, key: Key, pool: &mut Pool<B>) -> &mut Event<B> {
         self.len += 1;
-        let day = self.day_of(event.key.time());
+        let day = self.day_of(key.time());
         let bucket = if day < self.horizon {
             let place = day as usize % NEAR;
             self.occupied[place / 64] |= 1 << (place % 64);
             &mut self.near[place]
         } else {
             let place = (day >> MONTH_BITS) as usize % FAR;
-            self.far_first[place] = self.far_first[place].min(event.key.moment());
+            self.far_first[place] = self.far_first[place].min(key.moment());
             &mut self.far[place]
         };
-        bucket.push(event, pool);
+        bucket.place(key, pool)
     }
 
     /// Removes the event with `key`, whose time it accepts, if there is one.

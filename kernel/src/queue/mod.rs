@@ -22,6 +22,16 @@ struct Event<B> {
     body: B,
 }
 
+impl<B> Event<B> {
+    /// Gives a vacant event its body. The old one is a default, and looking at it in order to drop
+    /// it would wait for its cache line.
+    #[inline(always)]
+    fn fill(&mut self, body: B) -> &mut B {
+        std::mem::forget(std::mem::replace(&mut self.body, body));
+        &mut self.body
+    }
+}
+
 /// Reversed, so that the standard heap gives the earliest first.
 impl<B> Ord for Event<B> {
     fn cmp(&self, other: &Self) -> Ordering {
@@ -45,8 +55,8 @@ impl<B> Eq for Event<B> {}
 
 /// Events by value, given back in key order. Keys must be distinct.
 ///
-/// A body of 48 bytes makes an event one cache line. Once the queue has reached its largest size
-/// it allocates nothing.
+/// A body of 48 bytes makes an event one cache line, and a default one must own nothing. Once the
+/// queue has reached its largest size it allocates nothing.
 #[derive(Debug)]
 pub struct Queue<B> {
     batch: Batch<B>,
@@ -149,6 +159,35 @@ impl<B: Default> Queue<B> {
             return self.pop_late(bound);
         }
         self.batch.pop_before(Key::first_of(bound))
+    }
+
+    /// Offers the first event, if it is due strictly before `bound` and at hand, to `step`. If that
+    /// gives a key and an edit, the event is queued again with them, and this says so.
+    ///
+    /// It equals a pop and a push, but moves the body once and edits it afterwards. A body that is
+    /// edited and then moved stalls the processor, which cannot forward narrow stores to wide loads.
+    #[inline(always)]
+    pub fn pass_on<E: FnOnce(&mut B)>(
+        &mut self,
+        bound: Moment,
+        step: impl FnOnce(Key, &B) -> Option<(Key, E)>,
+    ) -> bool {
+        let bound = Key::first_of(bound);
+        let bound = self.late.peek().map_or(bound, |late| late.key.min(bound));
+        let step =
+            |event: &Event<B>| if event.key < bound { step(event.key, &event.body) } else { None };
+        let Some((event, (key, edit))) = self.batch.take_with(step) else { return false };
+        if self.calendar.accepts(key.time()) {
+            if let Some(ahead) = &mut self.ahead {
+                *ahead = key.moment().min(*ahead);
+            }
+            edit(self.calendar.place(key, &mut self.pool).fill(std::mem::take(&mut event.body)));
+        } else {
+            edit(&mut event.body);
+            let body = std::mem::take(&mut event.body);
+            self.push_late(Event { key, body });
+        }
+        true
     }
 
     /// The body of the event that is likely to be taken `distance` pops from now, so that a

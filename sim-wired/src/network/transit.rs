@@ -1,0 +1,45 @@
+//! The commonest event, run where it lies in the queue: a packet with a NIx-vector passes through a
+//! router, by a plain port that has room, to a node of the same part.
+//!
+//! It does what the general handler would, and leaves every other case to that untouched. Traced and
+//! optimistic runs use the general one alone, and tests hold them to the same digest.
+
+use rtikit::Moment;
+use scenario::address_of;
+
+use super::{ELSEWHERE, Event, Network};
+use crate::routing::nix;
+
+impl Network {
+    /// Runs the first event if it is such a one and is due before `bound`, and says whether it did.
+    #[inline(always)]
+    pub(crate) fn transit(&mut self, bound: Moment) -> bool {
+        let Self { queue, nodes, ports, lines, spares, routing, .. } = self;
+        routing.by_vector_alone
+            && queue.pass_on(bound, |key, event| {
+                let Event::Packet(packet) = event else { return None };
+                let (node, mut route) = (&mut nodes[packet.at as usize], packet.route);
+                let number = nix::take(&mut route, node.width)?;
+                if number >= node.ports
+                    || packet.ttl <= 1
+                    || packet.destination == address_of(node.id())
+                    || key.sender().node() == node.id()
+                {
+                    return None;
+                }
+                let port = &mut ports[(node.first_port + number) as usize];
+                let (line, peer) = (&lines[port.line as usize], port.peer);
+                if !line.plain || peer == ELSEWHERE {
+                    return None;
+                }
+                let arrival = port.offer(key.time(), packet.length, line, spares)? + line.delay;
+                node.digest.absorb(key, packet.fingerprint());
+                let edit = move |event: &mut Event| {
+                    if let Event::Packet(packet) = event {
+                        (packet.at, packet.route, packet.ttl) = (peer, route, packet.ttl - 1);
+                    }
+                };
+                Some((node.sender.key(Moment::at(arrival)), edit))
+            })
+    }
+}
