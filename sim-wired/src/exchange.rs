@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use backplane::format::{Codec, Field, Item, standard};
+use backplane::format::{Codec, Field, Item, Run, standard};
 use rtikit::Fault;
 
 use crate::{
@@ -46,36 +46,48 @@ items! {
     OSPF_MESSAGE = Item::bytes("ospf", "message"),
 }
 
+/// In the order in which the wireless simulator gives them back.
+const IP_HEADER: Run<5> = Run::new(ITEMS, [DESTINATION, LENGTH, TTL, SOURCE, PROTOCOL]);
+const UDP_PORTS: Run<2> = Run::new(ITEMS, [UDP_SOURCE_PORT, UDP_DESTINATION_PORT]);
+const TCP_PORTS: Run<2> = Run::new(ITEMS, [TCP_SOURCE_PORT, TCP_DESTINATION_PORT]);
+const TCP_CONTROL: Run<4> = Run::new(ITEMS, [SEQUENCE, ACKNOWLEDGMENT, FLAGS, WINDOW]);
+const VECTOR: Run<1> = Run::new(ITEMS, [ROUTE]);
+
 /// Appends `packet` to `message`. A route means something only at the next node, so the caller
 /// clears it unless that node is a [`Wired`](crate::Wired) one.
 #[inline]
 pub(crate) fn export(codec: &Codec, packet: &Packet, message: &mut Vec<u8>) {
-    let mut writer = codec.writer(message);
-    writer
-        .uint(SOURCE, packet.source.into())
-        .uint(DESTINATION, packet.destination.into())
-        .uint(LENGTH, packet.length.into())
-        .uint(PROTOCOL, packet.protocol.into())
-        .uint(TTL, packet.ttl.into());
-    let [source_port, destination_port] = match packet.protocol {
-        UDP => [UDP_SOURCE_PORT, UDP_DESTINATION_PORT],
-        _ => [TCP_SOURCE_PORT, TCP_DESTINATION_PORT],
-    };
+    let Packet {
+        source, destination, length, protocol, ttl, source_port, destination_port, ..
+    } = *packet;
+    IP_HEADER.write(
+        codec,
+        [destination.into(), length.into(), ttl.into(), source.into(), protocol.into()],
+        message,
+    );
+    let ports = [source_port.into(), destination_port.into()];
+    let control = [
+        packet.sequence.into(),
+        packet.acknowledgment.into(),
+        packet.flags.into(),
+        packet.window.into(),
+    ];
     // Whatever is not zero must cross, meaningful or not, or the cut would change the packet.
-    let mut put = |slot, value: u64, meaningful: bool| {
-        if meaningful || value != 0 {
-            writer.uint(slot, value);
-        }
-    };
-    let (tcp, udp) = (packet.protocol == TCP, packet.protocol == UDP);
-    put(ECN, packet.ecn as u64, false);
-    put(source_port, packet.source_port.into(), tcp || udp);
-    put(destination_port, packet.destination_port.into(), tcp || udp);
-    put(SEQUENCE, packet.sequence.into(), tcp);
-    put(ACKNOWLEDGMENT, packet.acknowledgment.into(), tcp);
-    put(FLAGS, packet.flags.into(), tcp);
-    put(WINDOW, packet.window.into(), tcp);
-    put(ROUTE, packet.route, false);
+    if protocol == UDP {
+        UDP_PORTS.write(codec, ports, message);
+    } else if protocol == TCP || ports != [0; 2] {
+        TCP_PORTS.write(codec, ports, message);
+    }
+    if protocol == TCP || control != [0; 4] {
+        TCP_CONTROL.write(codec, control, message);
+    }
+    if packet.route != 0 {
+        VECTOR.write(codec, [packet.route], message);
+    }
+    let mut writer = codec.writer(message);
+    if packet.ecn != Ecn::NotCapable {
+        writer.uint(ECN, packet.ecn as u64);
+    }
     if let Some(extra) = &packet.extra {
         if !extra.tcp_options.is_empty() {
             writer.bytes(OPTIONS, &extra.tcp_options);
@@ -88,9 +100,56 @@ pub(crate) fn export(codec: &Codec, packet: &Packet, message: &mut Vec<u8>) {
 }
 
 /// The packet in `message`, with [`Packet::at`] left for the caller to set.
-#[inline]
-pub(crate) fn import(codec: &Codec, message: &[u8]) -> Result<Packet, Fault> {
+#[inline(always)]
+pub(crate) fn import(codec: &Codec, mut message: &[u8]) -> Result<Packet, Fault> {
     let mut values = [0; ITEMS.len()];
+    let rest = &mut message;
+    if IP_HEADER.read(codec, rest, &mut values) {
+        _ = TCP_PORTS.read(codec, rest, &mut values) || UDP_PORTS.read(codec, rest, &mut values);
+        TCP_CONTROL.read(codec, rest, &mut values);
+        VECTOR.read(codec, rest, &mut values);
+    }
+    let extra = if message.is_empty() { None } else { import_each(codec, message, &mut values)? };
+    // Each value fits its item's width, so no cast below loses anything.
+    let length = values[LENGTH] as u16;
+    if length < LEAST_LENGTH {
+        return Err(Fault(format!(
+            "a packet's `ipv4.length` is {length}, but it counts the {LEAST_LENGTH}-byte IP header"
+        )));
+    }
+    let ecn = match values[ECN] {
+        0 => Ecn::NotCapable,
+        1 => Ecn::Capable1,
+        2 => Ecn::Capable0,
+        3 => Ecn::Experienced,
+        other => return Err(Fault(format!("a packet's `ipv4.ecn` is {other}, not 0 to 3"))),
+    };
+    Ok(Packet {
+        extra,
+        route: values[ROUTE],
+        at: 0,
+        source: values[SOURCE] as u32,
+        destination: values[DESTINATION] as u32,
+        sequence: values[SEQUENCE] as u32,
+        acknowledgment: values[ACKNOWLEDGMENT] as u32,
+        source_port: (values[TCP_SOURCE_PORT] | values[UDP_SOURCE_PORT]) as u16,
+        destination_port: (values[TCP_DESTINATION_PORT] | values[UDP_DESTINATION_PORT]) as u16,
+        length,
+        window: values[WINDOW] as u16,
+        flags: values[FLAGS] as u8,
+        protocol: values[PROTOCOL] as u8,
+        ttl: values[TTL] as u8,
+        ecn,
+    })
+}
+
+/// Reads items in any order.
+#[inline(never)]
+fn import_each(
+    codec: &Codec,
+    message: &[u8],
+    values: &mut [u64],
+) -> Result<Option<Arc<Extra>>, Fault> {
     let mut extra: Option<Extra> = None;
     for field in codec.fields(message) {
         match field? {
@@ -109,37 +168,7 @@ pub(crate) fn import(codec: &Codec, message: &[u8]) -> Result<Packet, Fault> {
             Field::Baggage(item) => extra.get_or_insert_default().baggage.extend_from_slice(item),
         }
     }
-    // Each value fits its item's width, so no cast below loses anything.
-    let length = values[LENGTH] as u16;
-    if length < LEAST_LENGTH {
-        return Err(Fault(format!(
-            "a packet's `ipv4.length` is {length}, but it counts the {LEAST_LENGTH}-byte IP header"
-        )));
-    }
-    let ecn = match values[ECN] {
-        0 => Ecn::NotCapable,
-        1 => Ecn::Capable1,
-        2 => Ecn::Capable0,
-        3 => Ecn::Experienced,
-        other => return Err(Fault(format!("a packet's `ipv4.ecn` is {other}, not 0 to 3"))),
-    };
-    Ok(Packet {
-        extra: extra.map(Arc::new),
-        route: values[ROUTE],
-        at: 0,
-        source: values[SOURCE] as u32,
-        destination: values[DESTINATION] as u32,
-        sequence: values[SEQUENCE] as u32,
-        acknowledgment: values[ACKNOWLEDGMENT] as u32,
-        source_port: (values[TCP_SOURCE_PORT] | values[UDP_SOURCE_PORT]) as u16,
-        destination_port: (values[TCP_DESTINATION_PORT] | values[UDP_DESTINATION_PORT]) as u16,
-        length,
-        window: values[WINDOW] as u16,
-        flags: values[FLAGS] as u8,
-        protocol: values[PROTOCOL] as u8,
-        ttl: values[TTL] as u8,
-        ecn,
-    })
+    Ok(extra.map(Arc::new))
 }
 
 #[cfg(test)]

@@ -50,7 +50,7 @@ pub(crate) struct Packet {
 
 impl Packet {
     /// Sums up the header for the digest, in terms that survive export and import.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn fingerprint(&self) -> u64 {
         let pair = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
         let rest = pair(self.length.into(), self.flags.into()) | (self.ecn as u64) << 40;

@@ -79,6 +79,11 @@ impl Codec {
         Ok(packet)
     }
 
+    #[inline(always)]
+    pub(super) fn id(&self, slot: usize) -> [u8; 2] {
+        self.exports[slot].0.to_le_bytes()
+    }
+
     /// Appends items to `message`.
     #[inline]
     pub fn writer<'a>(&'a self, message: &'a mut Vec<u8>) -> Writer<'a> {

@@ -31,10 +31,12 @@
 mod codec;
 mod ipv4;
 mod item;
+mod run;
 pub mod standard;
 mod table;
 
 pub use codec::{Codec, Field, FormatError, Writer};
 pub use ipv4::{Ipv4Codec, Ipv4Error, Ipv4Packet};
 pub use item::{Item, Kind};
+pub use run::Run;
 pub use table::{ConsensusError, MAX_ITEMS, Registration, Table};

@@ -153,7 +153,11 @@ impl<M: Deref<Target = [AtomicU64]>> Consumer<M> {
         }
         let (first, second) = slots(&self.memory, self.taken, (written - self.taken) as usize);
         for slots in [first, second] {
-            bytes.extend(slots.iter().flat_map(|slot| slot.load(Relaxed).to_le_bytes()));
+            let start = bytes.len();
+            bytes.resize(start + 8 * slots.len(), 0);
+            for (word, slot) in bytes[start..].as_chunks_mut().0.iter_mut().zip(slots) {
+                *word = slot.load(Relaxed).to_le_bytes();
+            }
         }
         self.taken = written;
         let report = (self.taken - self.reported) * 4 >= self.capacity;

@@ -156,7 +156,7 @@ impl Routing {
     }
 
     /// Gives a new packet of flow end `end`, at `node`, the end's vector.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn prepare(
         &mut self,
         atlas: &Atlas,

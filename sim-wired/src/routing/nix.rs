@@ -43,6 +43,7 @@ fn encode(graph: &Graph, path: &[Hop], room: u32) -> u64 {
 }
 
 /// A new vector for a packet that is at `ends[0]` and bound for `ends[1]`, another node.
+#[cold]
 pub(super) fn make(
     (atlas, paths): (&Atlas, &mut Paths),
     now: SimTime,
