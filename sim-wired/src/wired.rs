@@ -14,6 +14,7 @@ use scenario::{Plan, Scenario, address_of};
 
 use crate::{
     exchange,
+    graph::Way,
     host::{self, Below, Stack},
     link::Cause,
     network::{Event, Network, Slot, Undo},
@@ -193,15 +194,17 @@ impl Simulator for Wired {
         let mut packet = exchange::import(&network.codec, body)?;
         packet.at = slot;
         if envelope.link != Envelope::NO_LINK {
-            let Atlas { scenario, graph, timeline } = &network.atlas;
-            let Some(port) = graph.port_of(node, envelope.link) else {
+            let Atlas { scenario, timeline, .. } = &network.atlas;
+            let ends = scenario.topology.links.get(envelope.link as usize).map(|link| link.ends);
+            let Some(ends) = ends.filter(|ends| (ends[0] == node) != (ends[1] == node)) else {
                 let (name, link) = (scenario.topology.names.get(node), envelope.link);
                 return Err(Fault(format!(
                     "a packet came to `{name}` over link {link}, which does not lead there"
                 )));
             };
             // Other simulators know nothing of events, and go on sending over a link that has failed.
-            let (way, arrival) = (graph.exit(node, port).way.reverse(), envelope.moment.time());
+            let (way, arrival) =
+                (Way::new(envelope.link, (ends[0] == node).into()), envelope.moment.time());
             if let Some(history) = timeline.history(way) {
                 let sent =
                     arrival.as_ps().saturating_sub(way.wire(&scenario.topology).delay.as_ps());

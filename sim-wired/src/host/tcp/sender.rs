@@ -144,13 +144,13 @@ impl Sender {
         }
     }
 
-    /// When the first timer is due.
     /// Reads a field from each of its cache lines.
     #[inline]
     pub(in crate::host) fn touch(&self) -> u64 {
         self.sent ^ self.rto.as_ps() ^ self.retransmits
     }
 
+    /// When the first timer is due.
     pub(in crate::host) fn start(&self) -> SimTime {
         self.alarm.event
     }
