@@ -35,3 +35,9 @@ pub use history::{History, Rewind};
 pub use key::{EntityId, Key, Sender};
 pub use queue::Queue;
 pub use random::{Stream, mix};
+
+/// Starts to bring the cache line at which `value` begins into the cache, and does not wait for it.
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    prefetch_index::prefetch_index(std::slice::from_ref(value), 0);
+}

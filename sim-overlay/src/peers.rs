@@ -1,9 +1,7 @@
 //! The event loop of one part, for any protocol.
 
-use std::hint::black_box;
-
 use backplane::report::{Model, Report};
-use kernel::{Digest, Key, Queue, Sender, Stream};
+use kernel::{Digest, Key, Queue, Sender, Stream, prefetch};
 use rtikit::{Envelope, Fault, Moment, SimTime, Simulator, Turn};
 use scenario::PeerId;
 
@@ -14,8 +12,8 @@ use crate::{
     wire,
 };
 
-/// Peers are touched this many events ahead, all at once, so that their cache misses overlap.
-const AHEAD: usize = 16;
+/// A peer is fetched from memory this many events before it runs.
+const AHEAD: usize = 8;
 
 struct Slot<S> {
     entity: Entity,
@@ -88,17 +86,13 @@ impl<P: Protocol> Peers<P> {
     }
 
     #[inline]
-    fn touch_ahead(&self) {
-        let upcoming = (AHEAD..2 * AHEAD).map_while(|ahead| self.network.queue.upcoming(ahead));
-        let slots =
-            upcoming.map(|event| &self.slots[(event.peer() - self.network.span.start) as usize]);
-        black_box(
-            // A slot can straddle two cache lines, and its fields lie in no fixed order.
-            slots.fold(0, |sum, Slot { entity, state }| {
-                black_box((entity.digest, entity.random, entity.sender));
-                sum ^ entity.sent ^ u32::from(state.is_some())
-            }),
-        );
+    fn prefetch_ahead(&self) {
+        self.network.queue.upcoming(2 * AHEAD).into_iter().for_each(prefetch);
+        if let Some(event) = self.network.queue.upcoming(AHEAD) {
+            // A slot can straddle two cache lines, and the next begins where it ends.
+            let slots = &self.slots[(event.peer() - self.network.span.start) as usize..];
+            slots.iter().take(2).for_each(prefetch);
+        }
     }
 }
 
@@ -113,9 +107,7 @@ impl<P: Protocol> Simulator for Peers<P> {
             && self.network.fault.is_none()
             && let Some((key, event)) = self.network.next_event(turn)
         {
-            if events % AHEAD == 0 {
-                self.touch_ahead();
-            }
+            self.prefetch_ahead();
             self.handle(key, event, turn);
             events += 1;
         }

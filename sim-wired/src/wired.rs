@@ -169,7 +169,7 @@ impl Simulator for Wired {
         }
         let (mut events, large) = (0, self.network.is_large());
         while events < Turn::EVENTS {
-            if large && events % Network::WARM == 0 {
+            if large {
                 self.network.warm(&self.stack);
             }
             if !self.network.transit(turn.bound()) {

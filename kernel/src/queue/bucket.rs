@@ -1,7 +1,7 @@
 //! Unordered lists of events, in chunks that are reused while they are still in the cache.
 
 use super::Event;
-use crate::Key;
+use crate::{Key, prefetch};
 
 pub(super) const CHUNK: usize = 16;
 
@@ -47,8 +47,9 @@ impl<B: Default> Bucket<B> {
         if place == 0 {
             self.grow(pool);
         }
-        let event =
-            &mut self.newest.as_mut().expect("it has just grown, or holds events").events[place];
+        let events = &mut self.newest.as_mut().expect("it has just grown, or holds events").events;
+        prefetch(&events[(place + 1) % CHUNK]);
+        let event = &mut events[place];
         event.key = key;
         event
     }
@@ -65,6 +66,10 @@ impl<B: Default> Bucket<B> {
     pub(super) fn pop_chunk(&mut self) -> Option<(Box<Chunk<B>>, usize)> {
         let mut chunk = self.newest.take()?;
         self.newest = chunk.older.take();
+        if let Some(next) = &self.newest {
+            prefetch(&next.older);
+            next.events.iter().for_each(prefetch);
+        }
         let used = (self.len - 1) % CHUNK + 1;
         self.len -= used;
         Some((chunk, used))

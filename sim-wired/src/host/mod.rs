@@ -277,20 +277,22 @@ impl Stack {
         }
     }
 
-    /// Reads what finds a node's flow ends, to bring it into the cache.
+    /// Asks for what finds a node's flow ends to be brought into the cache.
     #[inline]
-    pub(crate) fn touch_host(&self, node: NodeId) -> u64 {
-        self.hosts.get(node as usize).map_or(0, |host| host.first.into())
+    pub(crate) fn prefetch_host(&self, node: NodeId) {
+        self.hosts.get(node as usize).into_iter().for_each(kernel::prefetch);
     }
 
-    /// Likewise reads a TCP end's state. Gives the end's number too.
+    /// Likewise for a TCP end's state. Gives the end's number.
     #[inline]
-    pub(crate) fn touch_end(&self, node: NodeId, port: u16) -> (u32, u64) {
-        match self.find(node, port) {
-            (end, Slot::Sender(at)) => (end, self.senders[at as usize].touch()),
-            (end, Slot::Receiver(at)) => (end, self.receivers[at as usize].touch()),
-            (end, _) => (end, 0),
+    pub(crate) fn prefetch_end(&self, node: NodeId, port: u16) -> u32 {
+        let (end, slot) = self.find(node, port);
+        match slot {
+            Slot::Sender(at) => self.senders[at as usize].prefetch(),
+            Slot::Receiver(at) => self.receivers[at as usize].prefetch(),
+            _ => {}
         }
+        end
     }
 
     /// Takes a packet that has reached node `packet.at`.

@@ -85,10 +85,11 @@ impl Port {
         }
     }
 
-    /// Reads its first and last fields, which can lie in two cache lines.
+    /// Its first and last fields can lie in two cache lines.
     #[inline]
-    pub(crate) fn touch(&self) -> u64 {
-        self.free_at.as_ps() ^ u64::from(self.length)
+    pub(crate) fn prefetch(&self) {
+        kernel::prefetch(&self.free_at);
+        kernel::prefetch(&self.length);
     }
 
     /// Queues a packet if there is room, and says when its last bit will have been sent.

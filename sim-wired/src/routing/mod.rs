@@ -177,12 +177,11 @@ impl Routing {
         }
     }
 
-    /// Reads a flow end's vector, to bring it into the cache.
+    /// Asks for a flow end's vector to be brought into the cache.
     #[inline]
-    pub(crate) fn touch(&self, end: u32) -> u64 {
-        match &self.method {
-            Method::Nix(vectors) => vectors.get(end as usize).copied().unwrap_or(0),
-            _ => 0,
+    pub(crate) fn prefetch(&self, end: u32) {
+        if let Method::Nix(vectors) = &self.method {
+            vectors.get(end as usize).into_iter().for_each(kernel::prefetch);
         }
     }
 

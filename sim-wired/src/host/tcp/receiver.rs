@@ -264,10 +264,11 @@ impl Receiver {
         io.send(packet);
     }
 
-    /// Reads a field from each of its cache lines.
+    /// Asks for a field from each of its cache lines.
     #[inline]
-    pub(in crate::host) fn touch(&self) -> u64 {
-        self.delivered ^ u64::from(self.profile)
+    pub(in crate::host) fn prefetch(&self) {
+        kernel::prefetch(&self.delivered);
+        kernel::prefetch(&self.profile);
     }
 
     pub(in crate::host) fn report(&self, result: &mut FlowResult) {

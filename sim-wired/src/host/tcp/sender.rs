@@ -144,10 +144,12 @@ impl Sender {
         }
     }
 
-    /// Reads a field from each of its cache lines.
+    /// Asks for a field from each of its cache lines.
     #[inline]
-    pub(in crate::host) fn touch(&self) -> u64 {
-        self.sent ^ self.rto.as_ps() ^ self.retransmits
+    pub(in crate::host) fn prefetch(&self) {
+        kernel::prefetch(&self.sent);
+        kernel::prefetch(&self.rto);
+        kernel::prefetch(&self.retransmits);
     }
 
     /// When the first timer is due.
