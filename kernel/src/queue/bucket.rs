@@ -3,7 +3,7 @@
 use super::Event;
 use crate::{Key, prefetch};
 
-pub(super) const CHUNK: usize = 16;
+pub(super) const CHUNK: usize = 32;
 
 #[derive(Debug, Default)]
 #[repr(C, align(64))]
@@ -57,6 +57,10 @@ impl<B: Default> Bucket<B> {
     #[inline(never)]
     fn grow(&mut self, pool: &mut Pool<B>) {
         let mut chunk = pool.spare.pop().unwrap_or_default();
+        if let Some(next) = pool.spare.last() {
+            prefetch(&next.older);
+            prefetch(&next.events[0]);
+        }
         chunk.older = self.newest.take();
         self.newest = Some(chunk);
     }

@@ -22,6 +22,8 @@ pub(crate) struct Line {
     pub(crate) plain: bool,
     /// A packet's time of departure is unknown when it is queued, so the port must hold it.
     pub(super) holds: bool,
+    /// What waits beyond this is marked. Set only on a line that is otherwise plain.
+    pub(super) threshold: Option<Waiting>,
     pub(super) wire: Wire,
     pub(super) history: Option<History>,
 }
@@ -33,11 +35,16 @@ impl Line {
         let holds = history.is_some()
             || matches!(wire.queue, Discipline::CoDel { .. })
             || rate >= FIXED_POINT_RATES;
+        let steady = !holds && wire.loss == 0.0;
         Self {
             per_byte: [PS_BITS_PER_BYTE / rate, fraction as u64],
             delay: wire.delay,
             limit: limit(wire.buffer),
-            plain: !holds && wire.loss == 0.0 && wire.queue == Discipline::DropTail,
+            plain: steady && wire.queue == Discipline::DropTail,
+            threshold: match wire.queue {
+                Discipline::Threshold(size) if steady => Some(limit(size)),
+                _ => None,
+            },
             holds,
             wire: *wire,
             history: history.cloned(),

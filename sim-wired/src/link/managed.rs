@@ -86,7 +86,7 @@ impl Managed {
             return fates.push(Fate::Lost(now, Cause::Early.of(&packet)));
         }
         if let Discipline::Threshold(size) = line.wire.queue
-            && (waiting.packets > limit(size).packets || waiting.bytes > limit(size).bytes)
+            && waiting.exceeds(limit(size))
         {
             mark(&mut packet, fates);
         }

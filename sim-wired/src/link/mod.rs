@@ -53,3 +53,10 @@ pub(crate) struct Waiting {
     pub(crate) packets: u64,
     pub(crate) bytes: u64,
 }
+
+impl Waiting {
+    #[inline]
+    fn exceeds(self, limit: Self) -> bool {
+        self.packets > limit.packets || self.bytes > limit.bytes
+    }
+}

@@ -114,6 +114,20 @@ impl Port {
         Some(self.occupy(now, length, line.time_for(length)))
     }
 
+    /// Whether a packet would be marked now; `None` if the line does more than mark and drop when full.
+    #[inline(always)]
+    pub(crate) fn signals(
+        &mut self,
+        now: SimTime,
+        line: &Line,
+        spares: &mut Spares,
+    ) -> Option<bool> {
+        if line.plain {
+            return Some(false);
+        }
+        line.threshold.map(|threshold| self.waiting(now, line, spares).exceeds(threshold))
+    }
+
     /// Books the transmitter for a packet, after all earlier ones.
     #[inline(always)]
     pub(super) fn occupy(&mut self, now: SimTime, length: u16, time: Span) -> SimTime {

@@ -1,5 +1,5 @@
 //! The commonest event, run where it lies in the queue: a packet with a NIx-vector passes through a
-//! router, by a plain port that has room, to a node of the same part.
+//! router, by a port that has room and at most marks it, to a node of the same part.
 //!
 //! It does what the general handler would, and leaves every other case to that untouched. Traced and
 //! optimistic runs use the general one alone, and tests hold them to the same digest.
@@ -8,13 +8,13 @@ use rtikit::Moment;
 use scenario::address_of;
 
 use super::{ELSEWHERE, Event, Network};
-use crate::routing::nix;
+use crate::{packet::Ecn, routing::nix};
 
 impl Network {
     /// Runs the first event if it is such a one and is due before `bound`, and says whether it did.
     #[inline(always)]
     pub(crate) fn transit(&mut self, bound: Moment) -> bool {
-        let Self { queue, nodes, ports, lines, spares, routing, .. } = self;
+        let Self { queue, nodes, ports, lines, spares, routing, marks, .. } = self;
         routing.by_vector_alone
             && queue.pass_on(bound, |key, event| {
                 let Event::Packet(packet) = event else { return None };
@@ -29,14 +29,19 @@ impl Network {
                 }
                 let port = &mut ports[(node.first_port + number) as usize];
                 let (line, peer) = (&lines[port.line as usize], port.peer);
-                if !line.plain || peer == ELSEWHERE {
+                if peer == ELSEWHERE {
                     return None;
                 }
+                let marked =
+                    port.signals(key.time(), line, spares)? && packet.ecn != Ecn::NotCapable;
                 let arrival = port.offer(key.time(), packet.length, line, spares)? + line.delay;
                 node.digest.absorb(key, packet.fingerprint());
+                *marks += u64::from(marked);
+                let ecn = if marked { Ecn::Experienced } else { packet.ecn };
                 let edit = move |event: &mut Event| {
                     if let Event::Packet(packet) = event {
-                        (packet.at, packet.route, packet.ttl) = (peer, route, packet.ttl - 1);
+                        (packet.at, packet.route) = (peer, route);
+                        (packet.ttl, packet.ecn) = (packet.ttl - 1, ecn);
                     }
                 };
                 Some((node.sender.key(Moment::at(arrival)), edit))
