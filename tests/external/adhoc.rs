@@ -19,8 +19,8 @@ struct Case {
     carrier_sense: u32,
     sink: usize,
     sources: &'static [usize],
-    /// Whether the two are held to within a tenth of each other, or only printed.
-    checked: bool,
+    /// The share by which the two may differ.
+    tolerance: f64,
 }
 
 impl Case {
@@ -36,8 +36,8 @@ impl Case {
             carrier_sense: 82,
             sink: hops,
             sources: &[0],
-            // Longer ones break their own routes, and vary from seed to seed by more than that.
-            checked: hops <= 2,
+            // Longer ones break their own routes, and ns-3's seeds then differ by more than this.
+            tolerance: if hops <= 2 { 0.1 } else { 0.3 },
         }
     }
 
@@ -110,14 +110,14 @@ fn many_hops_hidden_terminals_and_broken_routes_behave_as_on_ns3() {
         positions: vec![[0, 0], [40, 0], [80, 0], [120, 0], [80, 120]],
         moves,
         kbps: 400,
-        checked: true,
+        tolerance: 0.1,
         ..Case::chain(3)
     };
     let mut cases = Vec::from([1, 2, 3, 4, 6].map(Case::chain));
     cases.extend([3, 4, 6].map(|hops| Case {
         name: format!("chain of {hops} hops, sensing two"),
         carrier_sense: 90,
-        checked: true,
+        tolerance: 0.1,
         ..Case::chain(hops)
     }));
     cases.extend([
@@ -127,9 +127,9 @@ fn many_hops_hidden_terminals_and_broken_routes_behave_as_on_ns3() {
         broken("a late spare", "$ns_ at 4 \"$node_(2) setdest 80 -500 100\"\n$ns_ at 5 \"$node_(4) setdest 80 10 100\"\n"),
     ]);
     let results: Vec<_> = cases.iter().map(|case| case.compare(&sandbox)).collect();
-    for (case, [ours, theirs]) in cases.iter().zip(results).filter(|(case, _)| case.checked) {
+    for (case, [ours, theirs]) in cases.iter().zip(results) {
         assert!(
-            (ours as f64 / theirs as f64 - 1.0).abs() < 0.1,
+            (ours as f64 / theirs as f64 - 1.0).abs() < case.tolerance,
             "{}: {ours} against {theirs}",
             case.name
         );

@@ -129,8 +129,10 @@ impl Contention {
         (state.slots, state.resume) = (slots, state.resume.max(now + self.difs));
     }
 
-    /// `station` has a frame. True if it may send at once; otherwise it gets a turn, after `draw`
-    /// slots unless a back-off is under way.
+    /// `station` has a frame. True if it may send at once; otherwise it gets a turn.
+    ///
+    /// It backs off, by `draw` slots, only if it finds the medium busy (§10.3.4.2). So a relay sends a
+    /// DIFS after its own ACK, ahead of the station behind it, as in ns-3.
     pub(super) fn request(
         &mut self,
         station: StationId,
@@ -145,7 +147,7 @@ impl Contention {
         {
             return true;
         }
-        if state.slots == 0 {
+        if state.slots == 0 && (!seems_idle || state.nav > now) {
             state.slots = draw();
         }
         state.waiting = true;
@@ -200,6 +202,18 @@ mod tests {
             let mut contention = deferring(|_| ());
             contention.sense(0, true, us(began));
             assert_eq!(contention.first().0, turn);
+        }
+    }
+
+    #[test]
+    fn a_frame_that_finds_the_medium_idle_waits_only_for_difs() {
+        for (nav, turn) in [(0, 100 + 34), (120, 120 + 34 + 45)] {
+            let mut contention = Contention::new(1, &Timing::of(Standard::A), Span::from_us(44));
+            contention.sense(0, true, us(0));
+            contention.decoded(0, us(nav));
+            contention.sense(0, false, us(100));
+            assert!(!contention.request(0, us(100), || 5));
+            assert_eq!(contention.first().0, us(turn));
         }
     }
 
