@@ -9,6 +9,8 @@
 //! - [`capture`] and [`checkpoints`] record what a simulator did, for `--pcap` and `simplane diff`.
 //! - [`guest`] wraps the client for a third party's simulator, which keeps its own event loop.
 //!
+//! This crate is internal to Simplane: its API can change with any release.
+//!
 //! ```
 //! use simplane_backplane::Address;
 //!

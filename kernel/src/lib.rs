@@ -5,6 +5,8 @@
 //! [`Stream`]. It takes its events in [`Key`] order, which depends on nothing but the simulated
 //! past, and folds each into its [`Digest`]. So where an entity runs cannot change a result.
 //!
+//! This crate is internal to Simplane: its API can change with any release.
+//!
 //! ```
 //! use rtikit::{Moment, Span};
 //! use simplane_kernel::{Digest, EntityId, Queue, Sender};

@@ -13,6 +13,8 @@
 //! The crate knows nothing of networks. Its only `unsafe` code maps memory, which it then touches
 //! through atomics alone: a peer that writes nonsense causes a [`RunError`] and nothing worse.
 //!
+//! This crate is internal to Simplane: its API can change with any release.
+//!
 //! ```
 //! use simplane_rtikit::*;
 //!

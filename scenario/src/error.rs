@@ -27,7 +27,7 @@ impl Error {
     }
 
     /// Names the line, counted from 1, unless the error has a file or a line already.
-    pub fn at_line(mut self, line: usize) -> Self {
+    pub(crate) fn at_line(mut self, line: usize) -> Self {
         if self.file.is_none() {
             self.line.get_or_insert(line);
         }
@@ -35,7 +35,7 @@ impl Error {
     }
 
     /// Names the key or column, unless the error has a file or a key already.
-    pub fn for_key(mut self, key: impl fmt::Display) -> Self {
+    pub(crate) fn for_key(mut self, key: impl fmt::Display) -> Self {
         if self.file.is_none() {
             self.key.get_or_insert_with(|| key.to_string());
         }

@@ -5,6 +5,8 @@
 //! deterministic. Bad input gives an [`Error`] that names the file, the line and the cause, and
 //! whatever had to be assumed is told in [`Loaded::notes`].
 //!
+//! This crate is internal to Simplane: its API can change with any release.
+//!
 //! ```
 //! use simplane_scenario::{Cut, Overrides, load};
 //!

@@ -89,7 +89,7 @@ impl Loader {
     }
 
     /// Adds a node. The caller sees to it that the name is new.
-    pub fn add_node(&mut self, name: &str) -> NodeId {
+    pub(crate) fn add_node(&mut self, name: &str) -> NodeId {
         self.scenario.topology.names.push(name)
     }
 
@@ -103,13 +103,13 @@ impl Loader {
     }
 
     /// Replaces the topology's wires, and gives those that it had.
-    pub fn replace_wires(&mut self, wires: Vec<Wire>) -> Vec<Wire> {
+    pub(crate) fn replace_wires(&mut self, wires: Vec<Wire>) -> Vec<Wire> {
         self.wires = wires.clone().into();
         std::mem::replace(&mut self.scenario.topology.wires, wires)
     }
 
     /// Adds a link that is the same in both directions.
-    pub fn add_link(&mut self, ends: [NodeId; 2], wire: Wire) {
+    pub(crate) fn add_link(&mut self, ends: [NodeId; 2], wire: Wire) {
         let wires = [self.wire(wire); 2];
         self.scenario.topology.links.push(Link { ends, wires });
     }

@@ -105,7 +105,7 @@ impl<'a> Source<'a> {
     }
 
     /// The line of `key`, or of the nearest table around it.
-    pub fn line_of(&self, key: &str) -> Option<usize> {
+    pub(crate) fn line_of(&self, key: &str) -> Option<usize> {
         self.offset_of(key).filter(|&at| at < self.text.len()).map(|at| line_at(self.text, at))
     }
 

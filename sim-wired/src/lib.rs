@@ -5,6 +5,8 @@
 //! I/O: a runtime tells them how far to run and carries their packets, and their results are the
 //! same however the network is cut.
 //!
+//! This crate is internal to Simplane: its API can change with any release.
+//!
 //! ```
 //! use backplane::{format::{Registration, Table}, report::Model};
 //! use rtikit::{Moment, SimTime, Simulator, Span, Turn};

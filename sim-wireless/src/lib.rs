@@ -7,6 +7,8 @@
 //!
 //! The network is a single entity, because a frame acts on all its stations at once.
 //!
+//! This crate is internal to Simplane: its API can change with any release.
+//!
 //! ```
 //! use std::sync::Arc;
 //!

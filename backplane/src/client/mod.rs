@@ -221,7 +221,7 @@ impl Session {
 
     /// Whether the run has failed elsewhere, which is then why the runtime stopped.
     /// [`finish`](Self::finish) still takes what this federate knows, and gives the cause.
-    pub fn is_aborted(&self) -> bool {
+    pub(crate) fn is_aborted(&self) -> bool {
         self.control.is_aborted()
     }
 

@@ -30,7 +30,7 @@ impl Mesh {
     }
 
     /// The sets of vertices that edges shorter than `delay` join.
-    pub fn joined_below(&self, delay: Span) -> Sets {
+    pub(crate) fn joined_below(&self, delay: Span) -> Sets {
         let mut sets = Sets::new(self.len());
         for edge in self.edges.iter().filter(|edge| edge.delay < delay) {
             sets.join(edge.ends[0], edge.ends[1]);

@@ -42,7 +42,7 @@ impl Overlay {
     }
 
     /// The first peer of the site with this index; past the last site, the number of peers.
-    pub fn first_at(&self, site: usize) -> PeerId {
+    pub(crate) fn first_at(&self, site: usize) -> PeerId {
         (site as u64 * u64::from(self.peers)).div_ceil(self.sites.count() as u64) as PeerId
     }
 
@@ -96,7 +96,7 @@ pub struct Point {
 
 impl Point {
     /// The Earth's mean radius in picoseconds of light in fibre, which goes 200 km a millisecond.
-    pub const EARTH: f64 = 6371.0 * 5e6;
+    pub(crate) const EARTH: f64 = 6371.0 * 5e6;
 }
 
 /// Each peer is online and offline in turn, for independent periods.

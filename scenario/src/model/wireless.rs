@@ -46,9 +46,9 @@ pub struct Wireless {
 
 impl Wireless {
     /// The most stations in one network, whose table of gains grows with the square.
-    pub const MAX_STATIONS: usize = 4096;
+    pub(crate) const MAX_STATIONS: usize = 4096;
     /// The furthest that a station is from the origin, along any axis.
-    pub const MAX_METRES: f64 = 1e9;
+    pub(crate) const MAX_METRES: f64 = 1e9;
 
     /// Stations that stand at `positions` and are numbered from `first`, with all defaults.
     pub fn new(name: &str, first: NodeId, standard: Standard, positions: Vec<Position>) -> Self {

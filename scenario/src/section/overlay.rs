@@ -135,7 +135,7 @@ const LOOKUPS: &[&str] = &["interval", "stabilize", "timeout"];
 const MILLISECOND: Span = Span::from_ms(1);
 
 impl Overlay {
-    pub fn is_over_packets(&self) -> bool {
+    pub(crate) fn is_over_packets(&self) -> bool {
         self.network == Some(Network::Packets)
     }
 

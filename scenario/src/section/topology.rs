@@ -227,7 +227,7 @@ impl Topology {
     }
 
     /// The wire that `rate`, `delay` and `buffer` describe, with these defaults.
-    pub fn main_wire(&mut self, rate: Rate, delay: Span, buffer: Buffer) -> Wire {
+    pub(crate) fn main_wire(&mut self, rate: Rate, delay: Span, buffer: Buffer) -> Wire {
         let rate = or(&mut self.rate, Speed(rate)).0;
         let (delay, buffer) =
             (or(&mut self.delay, Time(delay)), or(&mut self.buffer, Room(buffer)));
@@ -235,7 +235,7 @@ impl Topology {
     }
 
     /// The wire that `host_rate`, `host_delay` and `host_buffer` describe, with these defaults.
-    pub fn host_wire(&mut self, rate: Rate, delay: Span, buffer: Buffer) -> Wire {
+    pub(crate) fn host_wire(&mut self, rate: Rate, delay: Span, buffer: Buffer) -> Wire {
         let rate = or(&mut self.host_rate, Speed(rate)).0;
         let delay = or(&mut self.host_delay, Time(delay)).0;
         let buffer = or(&mut self.host_buffer, Room(buffer)).0;

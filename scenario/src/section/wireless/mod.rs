@@ -114,7 +114,7 @@ enum Routing {
 
 impl Wireless {
     /// A network of `stations` that use AODV, at each node that `gateways` matches.
-    pub fn at_each(gateways: &str, stations: u32) -> Self {
+    pub(crate) fn at_each(gateways: &str, stations: u32) -> Self {
         Self {
             routing: Some(Routing::Aodv),
             stations: Some(stations),
