@@ -2,7 +2,10 @@
 
 use proto::v1::{self as pb, Assignment, GuestShare, link::Buffer};
 use rtikit::{PartId, SimTime};
-use scenario::{Flow, Link, NodeId, Plan, Scenario, Standard, Transport, Wireless, address_of};
+use scenario::{
+    Change, Discipline, Flow, Link, NodeId, PartKind, Plan, Scenario, Standard, Transport, Variant,
+    Wireless, address_of,
+};
 
 /// What the simulator of `part` must know, and what its guest needs to send to its neighbours.
 pub(crate) fn share(scenario: &Scenario, plan: &Plan, part: PartId) -> GuestShare {
@@ -34,6 +37,43 @@ pub(crate) fn share(scenario: &Scenario, plan: &Plan, part: PartId) -> GuestShar
         networks: networks.map(network).collect(),
     };
     GuestShare { assignment: Some(assignment), other_halves, peers, one_instant_grants: false }
+}
+
+/// Notes on what the scenario asks of links that third parties send on, and they are not told.
+pub(crate) fn omissions(scenario: &Scenario, plan: &Plan) -> Vec<String> {
+    let topology = &scenario.topology;
+    let is_theirs = |node: NodeId| {
+        plan.parts[usize::from(plan.lower[node as usize])].kind == PartKind::External
+    };
+    let sender = |link: u32, side: usize| topology.links[link as usize].ends[side];
+    if plan.parts.iter().all(|part| part.kind != PartKind::External) {
+        return Vec::new();
+    }
+    let ways = (0..topology.links.len() as u32).flat_map(|link| [(link, 0), (link, 1)]);
+    let managed =
+        ways.filter(|&(link, side)| topology.wire(link, side).queue != Discipline::DropTail);
+    let managed = managed.map(|(link, side)| sender(link, side)).find(|&node| is_theirs(node));
+    let mut changed =
+        scenario.events.iter().flat_map(|it| &it.changes).filter_map(|change| match *change {
+            Change::NodeUp(node, _) => Some(node),
+            Change::Rate(link, side, _) | Change::Loss(link, side, _) => {
+                Some(sender(link, side.into()))
+            }
+            // A built-in node at the other end discards what comes over a failed link.
+            Change::LinkUp(link, _) => Some(sender(link, 0)).filter(|_| is_theirs(sender(link, 1))),
+            Change::Cost(..) => None,
+        });
+    let note = |(what, node): (&str, Option<NodeId>)| {
+        Some(format!(
+            "{what} on links from a third party's nodes, such as `{}`",
+            topology.names.get(node?)
+        ))
+    };
+    let found = [
+        ("queues are drop-tail", managed),
+        ("events do not act", changed.find(|&it| is_theirs(it))),
+    ];
+    found.into_iter().filter_map(note).collect()
 }
 
 struct View<'a> {
@@ -112,6 +152,9 @@ impl View<'_> {
                     window: tcp.window,
                     initial_window: tcp.initial_window,
                     delayed_ack: tcp.delayed_ack,
+                    ecn: tcp.ecn || tcp.variant == Variant::Dctcp,
+                    min_rto_ps: tcp.min_rto.as_ps(),
+                    initial_rto_ps: tcp.initial_rto.as_ps(),
                     ..common
                 }
             }

@@ -33,6 +33,7 @@ impl Planned {
         cut.cores = std::thread::available_parallelism().map_or(1, Into::into);
         let plan = loaded.plan(&cut)?;
         loaded.notes.extend(cut.shortfall(&plan));
+        loaded.notes.extend(assignment::omissions(&loaded.scenario, &plan));
         let layout = layout(&loaded.scenario, &plan, options);
         Ok(Self { loaded, plan, layout })
     }

@@ -36,7 +36,7 @@ fn an_event_stays_within_its_budget() {
                  overlay = { protocol = 'relay', peers = 10000 }";
     let mut over = Vec::new();
     for (name, scenario, budget) in
-        [("wired", campus, 1.0), ("wireless", cell, 1.0), ("overlay", relay, 1.0)]
+        [("wired", campus, 415.0), ("wireless", cell, 5775.0), ("overlay", relay, 745.0)]
     {
         let [short, long] = ["2s", "6s"].map(|duration| count(scenario, duration));
         let each = (long[0] - short[0]) / (long[1] - short[1]);

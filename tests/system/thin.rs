@@ -73,6 +73,25 @@ fn a_passive_federate_gets_every_packet_at_its_time_and_its_report_is_kept() {
 }
 
 #[test]
+fn what_a_third_party_s_links_leave_out_is_noted() {
+    let sandbox = Sandbox::new();
+    let scenario = edge(&sandbox, false);
+    for (setting, noted) in [
+        ("link.1.queue=codel", Some("queues are drop-tail")),
+        ("link.0.queue=codel", None),
+        ("event=[{at='1ms', link=['router', 'edge'], rate='1Mbps'}]", Some("events do not act")),
+        ("event=[{at='1ms', link=['router', 'edge'], state='down'}]", None),
+    ] {
+        let check = sandbox
+            .simplane(&["check", scenario.to_str().unwrap(), "--set", setting])
+            .expect(0, &[]);
+        let text = check.stdout + &check.stderr;
+        let note = text.lines().find(|line| line.contains("such as `edge`"));
+        assert_eq!(note.map(|line| line.contains(noted.unwrap())), noted.map(|_| true), "{text}");
+    }
+}
+
+#[test]
 fn arrivals_are_rounded_up_to_a_coarse_clock() {
     let sandbox = Sandbox::new();
     let (run, address) = launch(&sandbox, &edge(&sandbox, false), &[]);

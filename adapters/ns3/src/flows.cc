@@ -4,6 +4,7 @@
 #include <ns3/inet-socket-address.h>
 #include <ns3/node.h>
 #include <ns3/simulator.h>
+#include <ns3/string.h>
 #include <ns3/tcp-l4-protocol.h>
 #include <ns3/udp-socket-factory.h>
 #include <ns3/uinteger.h>
@@ -32,6 +33,9 @@ Ptr<Socket> Flow::Open(Ptr<Node> node, uint32_t address, uint16_t port) const {
         socket->SetAttribute("SegmentSize", UintegerValue(spec.payload_bytes));
         socket->SetAttribute("InitialCwnd", UintegerValue(spec.initial_window));
         socket->SetAttribute("DelAckCount", UintegerValue(spec.delayed_ack ? 2 : 1));
+        socket->SetAttribute("MinRto", TimeValue(seat.Time(spec.min_rto_ps)));
+        socket->SetAttribute("ConnTimeout", TimeValue(seat.Time(spec.initial_rto_ps)));
+        socket->SetAttribute("UseEcn", StringValue(spec.ecn ? "On" : "Off"));
         socket->SetAttribute("RcvBufSize", UintegerValue(window));
         // ns-3.37 crashes in loss recovery if it has sent exactly the peer's window and has more
         // to send. So it holds no more than that window, as scaling rounds it (RFC 7323 §2.3).

@@ -145,6 +145,12 @@ typedef struct simplane_flow {
     uint64_t on_ps;
     // The same for its periods of silence.
     uint64_t off_ps;
+    // For TCP, the least retransmission time-out.
+    uint64_t min_rto_ps;
+    // For TCP, the time-out before a round trip has been measured.
+    uint64_t initial_rto_ps;
+    // For TCP, whether ECN is negotiated.
+    bool ecn;
 } simplane_flow;
 
 // An IEEE 802.11 network.

@@ -123,6 +123,12 @@ pub struct simplane_flow {
     pub on_ps: u64,
     /// The same for its periods of silence.
     pub off_ps: u64,
+    /// For TCP, the least retransmission time-out.
+    pub min_rto_ps: u64,
+    /// For TCP, the time-out before a round trip has been measured.
+    pub initial_rto_ps: u64,
+    /// For TCP, whether ECN is negotiated.
+    pub ecn: bool,
 }
 
 /// An IEEE 802.11 network.
@@ -245,6 +251,9 @@ impl Store {
             rate_bps: it.rate_bps,
             on_ps: it.on_ps,
             off_ps: it.off_ps,
+            min_rto_ps: it.min_rto_ps,
+            initial_rto_ps: it.initial_rto_ps,
+            ecn: it.ecn,
         }
     }
 

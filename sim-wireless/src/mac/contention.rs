@@ -60,7 +60,7 @@ impl Contention {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_turn(&mut self, station: StationId, time: SimTime) {
         self.turns[usize::from(station)] = time;
         self.first =
@@ -68,7 +68,7 @@ impl Contention {
     }
 
     /// Tells `station` the state of its medium.
-    #[inline]
+    #[inline(always)]
     pub(super) fn sense(&mut self, station: StationId, busy: bool, now: SimTime) {
         let state = &mut self.stations[usize::from(station)];
         if state.busy == busy {

@@ -390,7 +390,7 @@ struct Sensing<'a> {
 }
 
 impl Listener for Sensing<'_> {
-    #[inline]
+    #[inline(always)]
     fn sense(&mut self, station: StationId, busy: bool) {
         self.contention.sense(station, busy, self.now);
     }
@@ -409,7 +409,7 @@ struct Hearing<'a> {
 }
 
 impl Listener for Hearing<'_> {
-    #[inline]
+    #[inline(always)]
     fn hear(&mut self, station: StationId, reception: Reception) {
         let addressed = station == self.addressee;
         if addressed {
@@ -429,7 +429,7 @@ impl Listener for Hearing<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn sense(&mut self, station: StationId, busy: bool) {
         self.sensing.sense(station, busy);
     }

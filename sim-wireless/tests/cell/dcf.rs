@@ -53,7 +53,8 @@ fn saturation_throughput_is_within_5_percent_of_bianchis() {
             let success = before + data + sifs + ack + difs;
             let model = bianchi(stations as i32, window, slot, success, first + difs);
             let ratio = saturated(network, seconds) / model;
-            assert!((ratio - 1.0).abs() < 0.05, "{standard:?}, {stations}, {handshake}: {ratio}");
+            println!("{standard:?}, {stations} stations, RTS {handshake}: {ratio:.3}");
+            assert!((ratio - 1.0).abs() < 0.05);
         }
     }
 }

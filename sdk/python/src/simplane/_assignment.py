@@ -65,6 +65,9 @@ class Flow:
     delayed_ack: bool
     on: int
     off: int
+    ecn: bool
+    min_rto: int
+    initial_rto: int
 
 
 @dataclass(frozen=True, kw_only=True)
