@@ -73,9 +73,9 @@ fn a_zero_delay_link_is_never_cut() {
 #[test]
 fn a_transfer_wraps_its_sequence_numbers_through_a_cut() {
     let sandbox = Sandbox::new();
-    let text = r#"duration = "30s"
-        link = [{ from = "a", to = "b", rate = "10Gbps", delay = "200us", buffer = "99p", loss = 0.0002 }]
-        tcp = { variant = "sack", mss = 60000 }
+    let text = r#"duration = "300s"
+        link = [{ from = "a", to = "b", rate = "10Gbps", delay = "200us", buffer = "99p", loss = 0.03 }]
+        tcp = { variant = "sack", mss = 60000, min_rto = "5ms" }
         traffic = [{ from = "a", to = "b", size = "4400MB" }]"#;
     let ways: [&[&str]; 2] = [&["--federates", "2"], &["--federates", "1"]];
     let cut = &sandbox.run_every_way(sandbox.file("long.toml", text), &ways)[0];

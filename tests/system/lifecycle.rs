@@ -201,6 +201,18 @@ fn federates_die_with_their_launcher_even_when_stopped() {
 }
 
 #[test]
+fn a_program_that_knows_nothing_of_its_launcher_dies_with_it() {
+    let sandbox = Sandbox::new();
+    let text = fs::read_to_string(two_sides(&sandbox, "1s")).unwrap();
+    let command = "command = ['sh', '-c', 'echo $$ > pid; exec sleep 200']";
+    let run = sandbox.start_on("run", sandbox.file("third.toml", text + command), &[]);
+    let read = || fs::read_to_string(sandbox.path("pid")).ok()?.trim().parse().ok();
+    let pid = eventually("the program to start", read);
+    signal(run.pid(), Signal::KILL);
+    eventually("the program to go", || is_gone(pid).then_some(()));
+}
+
+#[test]
 fn attached_federates_leave_when_their_daemon_dies() {
     let sandbox = Sandbox::new();
     let mut daemon = sandbox.start_on("serve", two_sides(&sandbox, ENDLESS), &[]);
