@@ -15,12 +15,21 @@ pub(crate) struct Lookup {
 
 impl Lookup {
     pub fn find(&mut self, names: &Names, name: &str) -> Option<NodeId> {
+        self.catch_up(names);
+        self.known(names, name)
+    }
+
+    pub fn catch_up(&mut self, names: &Names) {
         for node in self.by_hash.len() as NodeId..names.len() {
             let mut hash = FxBuildHasher.hash_one(names.get(node));
             while *self.by_hash.entry(hash).or_insert(node) != node {
                 hash = hash.wrapping_add(1);
             }
         }
+    }
+
+    /// Looks only among the names that it has caught up with.
+    pub fn known(&self, names: &Names, name: &str) -> Option<NodeId> {
         let hash = FxBuildHasher.hash_one(name);
         (0..)
             .map_while(|step| self.by_hash.get(&hash.wrapping_add(step)).copied())

@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Network, Options, WireTable, check_limit, notes::Notes, shape};
 use crate::{
     Buffer, Discipline, Error, Link, Names, NodeId, Rate, Topology, Wire,
+    lookup::Lookup,
     text::{self, quoted},
 };
 
@@ -51,7 +52,7 @@ pub(super) struct Builder<'a> {
     pub options: &'a Options,
     /// What the file calls each node where it refers to it.
     ids: Names,
-    nodes: FxHashMap<Box<str>, NodeId>,
+    nodes: Lookup,
     labels: FxHashMap<NodeId, String>,
     places: FxHashMap<NodeId, [f64; 2]>,
     links: Vec<Link>,
@@ -68,7 +69,7 @@ impl<'a> Builder<'a> {
         Self {
             options,
             ids: Names::default(),
-            nodes: FxHashMap::default(),
+            nodes: Lookup::default(),
             labels: FxHashMap::default(),
             places: FxHashMap::default(),
             links: Vec::new(),
@@ -86,23 +87,24 @@ impl<'a> Builder<'a> {
         if id.is_empty() || id.contains(char::is_control) {
             return Err(Error::new(format!("{} cannot be a node's name", quoted(id))));
         }
-        check_nodes(self.nodes.len() + 1)?;
-        let node = self.ids.push(id);
-        match self.nodes.insert(id.into(), node) {
-            None => Ok(node),
-            Some(_) => Err(Error::new(format!("node {} is listed twice", quoted(id)))),
+        check_nodes(self.ids.len() as usize + 1)?;
+        if self.nodes.known(&self.ids, id).is_some() {
+            return Err(Error::new(format!("node {} is listed twice", quoted(id))));
         }
+        let node = self.ids.push(id);
+        self.nodes.catch_up(&self.ids);
+        Ok(node)
     }
 
     /// The node that was declared as `id`.
     pub(super) fn find(&self, id: &str) -> Result<NodeId, Error> {
-        let node = self.nodes.get(&*text::name(id)).copied();
+        let node = self.nodes.known(&self.ids, &text::name(id));
         node.ok_or_else(|| Error::new(format!("node {} is not among the file's nodes", quoted(id))))
     }
 
     /// The node `id` of a file that has only links, added if it is new.
     pub(super) fn mention(&mut self, id: &str) -> Result<NodeId, Error> {
-        self.nodes.get(&*text::name(id)).copied().map_or_else(|| self.declare(id), Ok)
+        self.nodes.known(&self.ids, &text::name(id)).map_or_else(|| self.declare(id), Ok)
     }
 
     /// Gives `node` a name to go by instead of its id.
