@@ -51,7 +51,7 @@ def ceiling(flat: Path) -> Callable[[], Timing]:
 def four_campuses() -> None:
     scenario, flat = campuses(4), scratch() / "flat.txt"
     flat.write_text(timed([sys.executable, PEERS / "peer.py", "flat", scenario]).stdout)
-    cuts = {f"Simplane, {n} federates": functools.partial(run, scenario, "--federates", str(n)) for n in (1, 2, 8)}
+    cuts = {f"Simplane, --federates {n}": functools.partial(run, scenario, "--federates", str(n)) for n in (1, 2, 8)}
     peers = {f"ns-{n}": functools.partial(on_peer, f"ns{n}", scenario) for n in "23" if f"--no-ns{n}" not in sys.argv}
     contenders: dict[str, Callable[[], Timing]] = {
         **cuts,

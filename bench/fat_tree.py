@@ -65,7 +65,7 @@ def main() -> None:
     flat = scratch() / "flat.txt"
     flat.write_text("".join(" ".join(map(str, line)) + "\n" for line in lines))
 
-    cuts = {f"Simplane, {n} federates": functools.partial(run, scenario, "--federates", n) for n in "12"}
+    cuts = {f"Simplane, --federates {n}": functools.partial(run, scenario, "--federates", n) for n in "12"}
     timings = alternate({**cuts, **on_htsim(flat)}, rounds=9, fewer={"htsim": 5})
     assert_one_digest([timings[name] for name in cuts])
     speeds("A fat tree", timings)

@@ -67,10 +67,10 @@ def measure(name: str, scenario: Path, cut: list[str], rounds: int) -> list[str]
 
 
 def main() -> None:
-    rounds = int(sys.argv[1]) if len(sys.argv) > 1 else 3
+    rounds = int(sys.argv[1]) if len(sys.argv) > 1 else 5
     rows = [
         measure(f"ROSSNet, N = {n}", rossnet(n, seconds), ["--federates", "2"], rounds)
-        for n, seconds in [(8, 4), (16, 1)]
+        for n, seconds in [(8, 10), (16, 4)]
     ]
     rows += [
         measure(f"Two sites, {crossing:,} packets/s across", two_sites(crossing), [], rounds)

@@ -13,14 +13,14 @@ import sys
 from common import alternate, assert_one_digest, run, scratch, table
 
 
-def measure(name: str, peers: int, duration: str, settings: str, rounds: int) -> list[object]:
+def measure(name: str, peers: int, duration: str, settings: str) -> list[object]:
     scenario = scratch() / "overlay.toml"
     scenario.write_text(
         f'duration = "{duration}"\n[topology]\ngenerator = "transit-stub"\nnodes = {peers // 10}\n'
         f"[overlay]\npeers = {peers}\n{settings}\n"
     )
     cuts = {count: functools.partial(run, scenario, "--federates", count) for count in "12"}
-    one, two = alternate(cuts, rounds).values()
+    one, two = alternate(cuts, rounds=3).values()
     assert_one_digest([one, two])
     counters = one.summary["counters"]
     if counters.get("lookups.wrong") or counters.get("lookups.failed"):
@@ -43,10 +43,10 @@ def measure(name: str, peers: int, duration: str, settings: str, rounds: int) ->
 def main() -> None:
     peers = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
     rows = [
-        measure(f"Relay, locality {locality:.0%}", peers, "5s", f'protocol = "relay"\nlocality = {locality}', rounds)
-        for locality, rounds in [(0.0, 1), (0.5, 3), (0.9, 1), (1.0, 1)]
+        measure(f"Relay, locality {locality:.0%}", peers, "5s", f'protocol = "relay"\nlocality = {locality}')
+        for locality in (0.0, 0.5, 0.9, 1.0)
     ]
-    rows.append(measure("Chord", peers, "20s", 'protocol = "chord"', 1))
+    rows.append(measure("Chord", peers, "20s", 'protocol = "chord"'))
     header = ["Messages", "Million a second, one federate", "Crossing", "Speed-up of two", "Memory, one", "Memory, two"]
     table([f"{peers:,} peers", *header], rows)
 

@@ -59,7 +59,7 @@ def large(cases: dict[str, str]) -> None:
 
 def growing_campuses() -> None:
     """Time per hop and memory per node."""
-    timings = alternate({str(count): functools.partial(alone, campuses(count)) for count in (4, 10, 40)}, rounds=1)
+    timings = alternate({str(count): functools.partial(alone, campuses(count)) for count in (4, 10, 40)}, rounds=3)
     costs = {name: (1e9 / hop_rate(it), it.peak_mib * 1024 / it.summary["nodes"]) for name, it in timings.items()}
     rows = [
         [name, f"{hop:.1f} ns", f"{hop / costs['4'][0]:.2f}", f"{node:.1f} KiB", f"{node / costs['4'][1]:.2f}"]

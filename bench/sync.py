@@ -66,7 +66,7 @@ def datacenter() -> None:
     """128 hosts in a fat tree of 1 µs links, at 100 Gb/s."""
     size = "--set topology.k=8 --set topology.rate=100Gbps --set duration=3ms"
     ways = {"one process": f"{size} --federates 1", **{it: f"{size} --federates 2 --sync {it}" for it in ALGORITHMS}}
-    timings = compare(ROOT / "examples" / "datacenter.toml", ways, rounds=3)
+    timings = compare(ROOT / "examples" / "datacenter.toml", ways, rounds=9)
     one = timings["one process"]
     rows = [[name, f"{it.wall_s:.2f} s", f"{one.wall_s / it.wall_s:.2f}"] for name, it in timings.items()]
     table([f"Two federates at 1 µs, {one.summary['packet_hops']:,} hops", "Wall time", "Speed-up"], rows)
@@ -86,7 +86,7 @@ def idle() -> None:
 
 def transports() -> None:
     timings = compare(
-        campus("baseline", 4), {it: f"--federates 2 --transport {it}" for it in ("shm", "grpc")}, rounds=3
+        campus("baseline", 4), {it: f"--federates 2 --transport {it}" for it in ("shm", "grpc")}, rounds=9
     )
     table(["Four campuses, two federates", "Wall time"], [[name, f"{it.wall_s:.2f} s"] for name, it in timings.items()])
 

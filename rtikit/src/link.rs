@@ -132,7 +132,7 @@ impl Link {
     }
 
     /// Queues a frame for the next `flush`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn send(&mut self, frame: &Frame<'_>) {
         frame.write(&mut self.outbox);
     }

@@ -71,7 +71,7 @@ pub(crate) fn moment(time: u64, steps: u64) -> Moment {
 }
 
 impl Frame<'_> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         let time = |moment: &Moment| moment.time().as_ps();
         let step = |moment: &Moment| u32::from(moment.step());
@@ -82,7 +82,9 @@ impl Frame<'_> {
                 let head = head(MESSAGE | moment.step(), MESSAGE_HEADER + body.len(), parts);
                 put(out, [head, time(&moment), join(sender, count), join(target, link)]);
                 out.extend_from_slice(body);
-                out.resize(out.len().next_multiple_of(8), 0);
+                let end = out.len().next_multiple_of(8);
+                out.extend_from_slice(&[0; 8]);
+                out.truncate(end);
             }
             Self::Signal(Signal::Promise(at)) => put(out, [head(PROMISE, 16, step(at)), time(at)]),
             Self::Signal(Signal::Colour(round)) => put(out, [head(COLOUR, 16, 0), *round]),
@@ -107,7 +109,7 @@ impl Frame<'_> {
     }
 
     /// The frame that `bytes` start with and its padded length; `None` until all of it is there.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(bytes: &[u8]) -> Result<Option<(Frame<'_>, usize)>, Corrupt> {
         let Some(&head) = bytes.first_chunk() else { return Ok(None) };
         let head = u64::from_le_bytes(head);

@@ -55,7 +55,7 @@ const VECTOR: Run<1> = Run::new(ITEMS, [ROUTE]);
 
 /// Appends `packet` to `message`. A route means something only at the next node, so the caller
 /// clears it unless that node is a [`Wired`](crate::Wired) one.
-#[inline]
+#[inline(always)]
 pub(crate) fn export(codec: &Codec, packet: &Packet, message: &mut Vec<u8>) {
     let Packet {
         source, destination, length, protocol, ttl, source_port, destination_port, ..

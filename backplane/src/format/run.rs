@@ -33,7 +33,7 @@ impl<const N: usize> Run<N> {
     #[inline(always)]
     pub fn write(&self, codec: &Codec, values: [u64; N], message: &mut Vec<u8>) {
         let start = message.len();
-        message.resize(start + self.length, 0);
+        message.extend_from_slice(&[[0; 10]; N].as_flattened()[..self.length]);
         let bytes = &mut message[start..][..self.length];
         for (&(slot, offset, width), value) in self.places.iter().zip(values) {
             bytes[offset..][..2].copy_from_slice(&codec.id(slot));

@@ -9,7 +9,7 @@ use crate::{MAX_MESSAGE, Moment, PartId, RunError, Simulator, Span};
 
 impl Runtime {
     /// Sends on its way a message from the member whose turn is `running`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn dispatch(
         &mut self,
         parts: &mut [&mut dyn Simulator],
@@ -34,7 +34,7 @@ impl Runtime {
 
     /// Only the start of the turn is known here. A later event's message that breaks the lookahead
     /// is caught by `deliver` if it is too late to be run in order, and does no harm if not.
-    #[inline]
+    #[inline(always)]
     pub(super) fn check(&self, running: Running, message: &Message<'_>) -> Result<(), RunError> {
         let Message { from, to, envelope, body } = *message;
         let (due, now) = (envelope.moment, running.first);
@@ -52,7 +52,7 @@ impl Runtime {
     }
 
     /// Hands a message to the member at `place`.
-    #[inline]
+    #[inline(always)]
     fn deliver(
         &mut self,
         parts: &mut [&mut dyn Simulator],
@@ -100,7 +100,7 @@ impl Runtime {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(
         &mut self,
         parts: &mut [&mut dyn Simulator],
@@ -132,7 +132,7 @@ impl Runtime {
     }
 
     /// Checks a peer's message as its own runtime should have, and delivers it.
-    #[inline]
+    #[inline(always)]
     fn admit(
         &mut self,
         parts: &mut [&mut dyn Simulator],
@@ -168,7 +168,7 @@ impl Runtime {
         if due < self.end { self.deliver(parts, place, message) } else { Ok(()) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn send_signals(&mut self) {
         if self.signals.is_empty() {
             return;
