@@ -24,7 +24,7 @@ use crate::{
     exchange, host,
     link::{self, Cause, Fate, Line, Managed, Port, Spares},
     ospf::Message,
-    packet::Packet,
+    packet::{Ecn, Packet},
     routing::{Atlas, Routing, nix},
 };
 
@@ -211,19 +211,30 @@ impl Network {
         &mut self,
         from: (Slot, u32),
         now: Moment,
-        packet: Packet,
+        mut packet: Packet,
         turn: &mut Turn,
     ) {
         let index = self.nodes[from.0 as usize].first_port + from.1;
-        if !self.lines[self.ports[index as usize].line as usize].plain {
+        let port = &mut self.ports[index as usize];
+        let line = &self.lines[port.line as usize];
+        // Only a managed port's marks can be undone.
+        let signals = if J {
+            line.plain.then_some(false)
+        } else {
+            port.signals(now.time(), line, &mut self.spares)
+        };
+        let Some(signals) = signals else {
             return self.manage::<J>(from, now, Some(packet), turn);
-        }
+        };
         let before = self.before_port::<J>(index, now.time(), false);
         let port = &mut self.ports[index as usize];
         let line = &self.lines[port.line as usize];
         if let Some(done) = port.offer(now.time(), packet.length, line, &mut self.spares) {
             let (peer, arrival) = (port.peer, done + line.delay);
             self.after_port(index, before, false);
+            if signals && packet.ecn != Ecn::NotCapable {
+                (packet.ecn, self.marks) = (Ecn::Experienced, self.marks + 1);
+            }
             self.launch::<J>(from, peer, arrival, packet, turn);
         } else {
             self.spares.of(port).drops += 1;
