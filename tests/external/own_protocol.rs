@@ -26,6 +26,13 @@ fn build(sandbox: &Sandbox) -> PathBuf {
 
     let programs = Path::new(SIMPLANE).parent().unwrap();
     let mut cargo = Command::new(env!("CARGO"));
+    // Build scripts watch these, so passing on the test's own would have `ring` and all above it rebuilt.
+    let is_own = |name: &str| {
+        ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"].iter().any(|it| name.starts_with(it))
+    };
+    for (name, _) in std::env::vars_os().filter(|(name, _)| is_own(&name.to_string_lossy())) {
+        cargo.env_remove(name);
+    }
     cargo.args(["build", "--offline", "--quiet", "--manifest-path"]).arg(manifest);
     cargo.arg("--target-dir").arg(programs.parent().unwrap());
     cargo.args(programs.ends_with("release").then_some("--release"));
