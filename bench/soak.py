@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Memory stays flat over long runs: ten million grants between a split pair, and 64 federates."""
 
-from common import assert_one_digest, campuses, run, scratch, table
+from common import assert_one_digest, campuses, run, table, written
 
 # Every datagram takes a grant to send and another to receive. The link loses none.
 PAIR = """version = 1
@@ -21,8 +21,7 @@ payload = 10
 def main() -> None:
     rows = []
     for seconds in (150, 1500):
-        scenario = scratch() / "pair.toml"
-        scenario.write_text(f'duration = "{seconds}s"\n{PAIR}')
+        scenario = written(f'duration = "{seconds}s"\n{PAIR}')
         split, whole = run(scenario), run(scenario, "--federates", "1")
         assert_one_digest([split, whole])
         grants = min(federate["sync_messages"] for federate in split.summary["federates"])

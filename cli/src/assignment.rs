@@ -3,7 +3,7 @@
 use proto::v1::{self as pb, Assignment, GuestShare, link::Buffer};
 use rtikit::{PartId, SimTime};
 use scenario::{
-    Change, Discipline, Flow, Link, NodeId, PartKind, Plan, Scenario, Standard, Transport, Variant,
+    Change, Discipline, Flow, Link, NodeId, PartKind, Plan, Scenario, Standard, Transport,
     Wireless, address_of,
 };
 
@@ -152,7 +152,7 @@ impl View<'_> {
                     window: tcp.window,
                     initial_window: tcp.initial_window,
                     delayed_ack: tcp.delayed_ack,
-                    ecn: tcp.ecn || tcp.variant == Variant::Dctcp,
+                    ecn: tcp.negotiates_ecn(),
                     min_rto_ps: tcp.min_rto.as_ps(),
                     initial_rto_ps: tcp.initial_rto.as_ps(),
                     ..common

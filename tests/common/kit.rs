@@ -28,14 +28,20 @@ pub fn install(name: &str) -> PathBuf {
     prefix
 }
 
+/// The blocks of `language` in a page of the manual, which must have some.
+#[track_caller]
+pub fn blocks(page: &str, language: &str) -> Vec<String> {
+    let (text, fence) = (fs::read_to_string(repository(page)).unwrap(), format!("```{language}\n"));
+    assert!(text.contains(&fence), "{page} has no {language}");
+    text.split(&fence).skip(1).map(|rest| rest.split_once("```").unwrap().0.to_owned()).collect()
+}
+
 /// Asserts that each block of `language` in a page of the manual is part of one of `sources`.
 #[track_caller]
 pub fn assert_quoted(page: &str, language: &str, sources: &[&str]) {
-    let read = |path: &&str| fs::read_to_string(repository(path)).unwrap();
-    let (text, sources): (_, Vec<_>) = (read(&page), sources.iter().map(read).collect());
-    let fence = format!("```{language}\n");
-    assert!(text.contains(&fence), "{page} has no {language}");
-    for block in text.split(&fence).skip(1).map(|rest| rest.split_once("```").unwrap().0) {
-        assert!(sources.iter().any(|it| it.contains(block)), "{page} has untested code:\n{block}");
+    let sources: Vec<_> =
+        sources.iter().map(|path| fs::read_to_string(repository(path)).unwrap()).collect();
+    for block in blocks(page, language) {
+        assert!(sources.iter().any(|it| it.contains(&block)), "{page} has untested code:\n{block}");
     }
 }

@@ -11,7 +11,7 @@ use tonic::{Status, Streaming};
 
 use super::{Process, SIMPLANE, Sandbox};
 
-const TOKEN: &str = "a-token-that-the-tests-share";
+pub const TOKEN: &str = "a-token-that-the-tests-share";
 
 /// Starts `simplane run` on a scenario whose third parties are started by hand; gives its address.
 pub fn launch(sandbox: &Sandbox, scenario: &std::path::Path, args: &[&str]) -> (Process, String) {

@@ -14,7 +14,7 @@ use kernel::Stream;
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{
-    common::{Finished, Results, SIMPLANE, Sandbox, eventually},
+    common::{Finished, Results, SIMPLANE, Sandbox, eventually, thin::TOKEN},
     networks,
 };
 
@@ -75,10 +75,9 @@ impl Trial<'_> {
 
     /// One federate reaches the daemon through a relay, which then breaks.
     fn disconnect(&mut self) -> (Finished, Instant) {
-        let token = ("SIMPLANE_TOKEN", "a-token-that-the-tests-share");
         let command = || {
             let mut command = Command::new(SIMPLANE);
-            command.env(token.0, token.1);
+            command.env("SIMPLANE_TOKEN", TOKEN);
             command
         };
         let mut daemon = self

@@ -2,14 +2,11 @@
 
 use std::{env, fs, path::Path, process::Command};
 
-use crate::common::{SIMPLANE, Sandbox, repository};
+use crate::common::{SIMPLANE, Sandbox, kit::blocks, repository};
 
 /// Runs a page's blocks of one language as one script, in a folder that has the examples.
 fn follow(page: &str, language: &str, interpreter: &[&str]) {
-    let (sandbox, text) = (Sandbox::new(), fs::read_to_string(repository(page)).unwrap());
-    let fence = format!("```{language}\n");
-    let script: String =
-        text.split(&fence).skip(1).map(|it| it.split("```").next().unwrap()).collect();
+    let (sandbox, script) = (Sandbox::new(), blocks(page, language).concat());
     assert!(script.contains("simplane"), "{page} has no {language} to run");
     std::os::unix::fs::symlink(repository("examples"), sandbox.path("examples")).unwrap();
     let path = format!(
@@ -47,12 +44,11 @@ fn every_whole_scenario_runs() {
     let sandbox = Sandbox::new();
     sandbox.file("links.csv", fs::read(repository("examples/backbone-links.csv")).unwrap());
     for page in ["scenario", "wireless", "overlay"] {
-        let text = fs::read_to_string(repository(&format!("docs/{page}.md"))).unwrap();
-        let blocks = text.split("```toml\n").skip(1).map(|it| it.split("```").next().unwrap());
-        let scenarios: Vec<_> = blocks.filter(|it| it.starts_with("duration")).collect();
+        let mut scenarios = blocks(&format!("docs/{page}.md"), "toml");
+        scenarios.retain(|it| it.starts_with("duration"));
         assert!(!scenarios.is_empty(), "{page}");
         for scenario in scenarios {
-            let results = sandbox.run(sandbox.file("s.toml", scenario), &["--set", "duration=2s"]);
+            let results = sandbox.run(sandbox.file("s.toml", &scenario), &["--set", "duration=2s"]);
             assert!(results.count("events") > 0, "{scenario}");
         }
     }

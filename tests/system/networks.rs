@@ -67,13 +67,13 @@ nodes = ["r2", "b"]
     sandbox.file(&format!("two-sides-{duration}.toml"), text)
 }
 
-/// The federates `a` and `b`, which send each other a million datagrams a second over a link of `delay`.
+/// The federates `a` and `b`, which send each other 10 Gb/s of datagrams over a link of `delay`.
 pub fn flood(sandbox: &Sandbox, delay: &str, duration: &str) -> PathBuf {
     sandbox.file("fat.csv", format!("from,to,rate,delay,buffer\na,b,100Gbps,{delay},100p\n"));
     let side = |[from, to]: [&str; 2]| {
         format!(
             "[[federate]]\nname = '{from}'\nnodes = '{from}'\n\
-             [[traffic]]\nfrom = '{from}'\nto = '{to}'\nprotocol = 'udp'\nrate = '8Gbps'\npayload = 1000\n"
+             [[traffic]]\nfrom = '{from}'\nto = '{to}'\nprotocol = 'udp'\nrate = '10Gbps'\npayload = 1000\n"
         )
     };
     let sides = [["a", "b"], ["b", "a"]].map(side).concat();

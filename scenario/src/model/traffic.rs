@@ -68,6 +68,13 @@ pub struct Tcp {
     pub initial_rto: Span,
 }
 
+impl Tcp {
+    /// Whether connections negotiate ECN, as DCTCP always does.
+    pub fn negotiates_ecn(&self) -> bool {
+        self.ecn || self.variant == Variant::Dctcp
+    }
+}
+
 impl Default for Tcp {
     fn default() -> Self {
         Self {

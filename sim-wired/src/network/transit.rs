@@ -1,8 +1,8 @@
 //! The commonest event, run where it lies in the queue: a packet with a NIx-vector passes through a
 //! router, by a port that has room and at most marks it, to a node of the same part.
 //!
-//! It does what the general handler would, and leaves every other case to that untouched. Traced and
-//! optimistic runs use the general one alone, and tests hold them to the same digest.
+//! It does what the general handler would, and leaves every other case to that untouched. Traced runs
+//! and speculation use the general one alone, and tests hold them to the same digest.
 
 use rtikit::Moment;
 use scenario::address_of;

@@ -66,7 +66,7 @@ impl Profile {
             window,
             scale,
             sack: !matches!(settings.variant, Variant::Tahoe | Variant::Reno | Variant::NewReno),
-            ecn: settings.ecn || settings.variant == Variant::Dctcp,
+            ecn: settings.negotiates_ecn(),
             offers: [None, Some(scale)].map(|scale| {
                 [false, true].map(|sack| Offer { mss: Some(mss), scale, sack }.encode())
             }),
